@@ -1,0 +1,63 @@
+"""Array types, and the few grouping idioms that stand in for Python loops."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# The element types are for the reader: numpy's stubs lose them in most expressions.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Bools = NDArray[Any]
+Texts = NDArray[Any]
+Shapes = NDArray[Any]
+
+
+def offsets(counts: Ints) -> Ints:
+    """Where each group starts in a flat array, with the total as a last entry."""
+    return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+
+
+def group_offsets(group: Ints, groups: int) -> Ints:
+    """`offsets` of an array that is sorted by group."""
+    return offsets(np.bincount(group, minlength=groups))
+
+
+def spread(counts: Ints) -> tuple[Ints, Ints]:
+    """Give each group `counts` rows; return each row's group and its rank within the group."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - offsets(counts)[group]
+
+
+def run_starts(*keys: NDArray[Any]) -> Bools:
+    """Mark the rows at which any key differs from the row before."""
+    starts = np.zeros(len(keys[0]), dtype=bool)
+    starts[:1] = True
+    for key in keys:
+        starts[1:] |= key[1:] != key[:-1]
+    return starts
+
+
+def first_by(group: Ints, *keys: NDArray[Any]) -> Ints:
+    """The row of each group that sorts first by the keys, in group order."""
+    order = np.lexsort((*reversed(keys), group))
+    return order[run_starts(group[order])]
+
+
+def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
+    """Total the values of each group."""
+    return np.bincount(group, weights=values, minlength=groups).astype(float, copy=False)
+
+
+def ranks(values: NDArray[Any]) -> Ints:
+    """Each value's place in sorted order. Ranks of ids break ties without using row order."""
+    rank = np.empty(len(values), dtype=np.int64)
+    rank[np.argsort(values, kind="stable")] = np.arange(len(values))
+    return rank
+
+
+def ratio(top: Floats, bottom: Floats | float, *, otherwise: float = 0.0) -> Floats:
+    """Divide, giving `otherwise` where the divisor is zero."""
+    result = np.full(np.broadcast(top, bottom).shape, float(otherwise))
+    np.divide(top, bottom, out=result, where=np.not_equal(bottom, 0))
+    return result

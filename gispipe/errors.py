@@ -1,0 +1,85 @@
+"""The one exception that bad input raises, and a way to gather many before raising."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing wrong with the input: where it is, why it is wrong, and how to mend it."""
+
+    cause: str
+    fix: str
+    file: str | None = None
+    place: str | None = None
+    setting: str | None = None
+
+    def __str__(self) -> str:
+        where = ", ".join(part for part in (self.file, self.place) if part)
+        lines = [f"{where}: {self.cause}" if where else self.cause]
+        if self.setting:
+            lines.append(f"  Setting: {self.setting}")
+        return "\n".join([*lines, f"  Fix: {self.fix}"])
+
+
+class InputError(ValueError):
+    """The study, or a file that it names, cannot be used. `problems` lists every reason found."""
+
+    def __init__(self, *problems: Problem) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n\n".join(map(str, self.problems))
+
+
+def bad_input(
+    cause: str,
+    fix: str,
+    *,
+    file: object = None,
+    place: str | None = None,
+    setting: str | None = None,
+) -> InputError:
+    """Make the error for a single problem."""
+    return InputError(Problem(cause, fix, None if file is None else str(file), place, setting))
+
+
+class Problems:
+    """Gathers the errors of independent steps, so that the user hears of them all at once."""
+
+    def __init__(self) -> None:
+        self.found: list[Problem] = []
+
+    def add(self, error: InputError) -> None:
+        self.found += [problem for problem in error.problems if problem not in self.found]
+
+    @contextmanager
+    def gather(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.add(error)
+
+    def raise_any(self) -> None:
+        if self.found:
+            raise InputError(*self.found)
+
+
+def listing(items: Iterable[object], *, most: int = 8) -> str:
+    """Join items with commas, cutting a long list short."""
+    names = [str(item) for item in items]
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def choose_from(wrong: str, choices: Sequence[str]) -> str:
+    """Word a fix that offers the nearest choice, then the others."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(wrong.lower(), by_lower, n=1)
+    hint = f"Did you mean '{by_lower[nearest[0]]}'? " if nearest else ""
+    return f"{hint}Use one of: {listing(choices, most=30)}."

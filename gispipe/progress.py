@@ -1,0 +1,25 @@
+"""Stages say what they are doing; whoever runs them decides whether to show it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Listener = Callable[[str, float | None], None]
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+def announce(stage: str, done: float | None = None) -> None:
+    """Report the current stage, and the share of it that is done if that is known."""
+    if listener := _listener.get():
+        listener(stage, done)
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    """Send announcements made in this context to the listener."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)

@@ -1,0 +1,73 @@
+"""Dotted keys such as `hazard.pga.value`: what each one means, and how to set it."""
+
+from __future__ import annotations
+
+import types
+import typing
+from collections.abc import Sequence
+from typing import Any
+
+from gispipe.errors import bad_input
+from gispipe.study.base import Settings, as_list
+
+
+def bare_type(annotation: Any) -> Any:
+    """A type without its `Annotated` and `| None` wrappers."""
+    while typing.get_origin(annotation) in (typing.Annotated, typing.Union, types.UnionType):
+        annotation = typing.get_args(annotation)[0]
+    return annotation
+
+
+def is_settings(kind: Any) -> bool:
+    """Whether a type is a group of settings."""
+    return isinstance(kind, type) and issubclass(kind, Settings)
+
+
+def keys_of(kind: Any) -> dict[str, Any]:
+    """The keys of a group of settings, with their fields."""
+    fields = kind.model_fields if is_settings(kind) else {}
+    return {field.alias or name: field for name, field in fields.items()}
+
+
+def inner_type(kind: Any, key: str | int) -> Any:
+    """The type of one entry of a group, list or mapping."""
+    if typing.get_origin(kind) is tuple:
+        return bare_type(typing.get_args(kind)[0])
+    if typing.get_origin(kind) is dict:
+        return bare_type(typing.get_args(kind)[1])
+    field = keys_of(kind).get(str(key))
+    return bare_type(field.annotation) if field else Any
+
+
+def with_value(raw: Any, kind: Any, key: str, value: Any) -> Any:
+    """A copy of raw settings in which one dotted key has a new value."""
+
+    def replaced(raw: Any, kind: Any, path: Sequence[str]) -> Any:
+        if not path:
+            return value
+        if typing.get_origin(kind) is tuple or (isinstance(raw, list) and path[0].isdecimal()):
+            items = [None] if raw is None else list(as_list(raw))
+            if not path[0].isdecimal() and len(items) == 1:
+                path = ["0", *path]
+            if not path[0].isdecimal() or int(path[0]) >= len(items):
+                cause = f"the list has {len(items)} entries, and '{path[0]}' picks none"
+                raise bad_input(cause, "Pick one by its number, counting from 0.", setting=key)
+            index = int(path[0])
+            items[index] = replaced(items[index], inner_type(kind, index), path[1:])
+            return items
+        if raw is not None and is_settings(kind):
+            raw = kind.long_form(raw)
+        if isinstance(raw, Settings):
+            raw = raw.model_dump(by_alias=True, exclude_unset=True)
+        if raw is not None and not isinstance(raw, dict):
+            raise bad_input(f"a single value has no '{path[0]}'", "Shorten the key.", setting=key)
+        group = {str(name): item for name, item in (raw or {}).items()}
+        if (
+            is_settings(kind)
+            and path[0] not in keys_of(kind)
+            and kind.long_form({path[0]: 0}) != {path[0]: 0}
+        ):
+            path = [kind.short_key, *path]
+        return group | {path[0]: replaced(group.get(path[0]), inner_type(kind, path[0]), path[1:])}
+
+    return replaced(raw, kind, key.split("."))

@@ -1,0 +1,103 @@
+"""Settings for the maps that pipes cross: ground and shaking."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+
+from gispipe.study import units
+from gispipe.study.base import Attribute, Layer, Name, Settings, measured
+
+
+def _outside(value: Any) -> Any:
+    try:
+        return value if value in ("error", "nearest") else float(value)
+    except (TypeError, ValueError):
+        raise ValueError(f"'{value}' is no choice here\nUse error, nearest or a number.") from None
+
+
+Outside = Annotated[
+    Any,
+    BeforeValidator(_outside),
+    WithJsonSchema({"anyOf": [{"enum": ["error", "nearest"]}, {"type": "number"}]}),
+]
+
+
+class Surface(Layer):
+    """A number that varies over the map: a raster, polygons, a column of the pipes, or one value."""
+
+    value: float | None = None
+    """One value everywhere, in place of a file."""
+    column: Name | None = None
+    """The column of the polygons or mesh table; without `path`, a column of the pipes."""
+    unit: str | None = None
+    """The unit, such as `g`, `%g`, `gal`, `m/s2`, `ln(g)`, `cm/s` or `in`."""
+    band: Annotated[int, Field(ge=1)] | None = None
+    """The band, where the raster has several."""
+    nodata: float | None = None
+    """A stored value that means "no data", where the raster does not declare it."""
+    sampling: Literal["cell", "bilinear"] | None = None
+    """Take each raster cell's value (the default), or interpolate between cell centres."""
+    outside: Outside | None = None
+    """Where there is no data: `error` (the default), `nearest`, or a value in `unit`."""
+
+    @classmethod
+    def long_form(cls, value: Any) -> Any:
+        return {"value": value} if isinstance(value, int | float) else super().long_form(value)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.require_one_of("value", "path" if self.path is not None else "column")
+        return self
+
+
+class Hazard(Settings):
+    """The earthquake's intensity."""
+
+    pga: Annotated[Surface | None, measured(units.PGA)] = None
+    """Peak ground acceleration."""
+    pgv: Annotated[Surface | None, measured(units.PGV)] = None
+    """Peak ground velocity."""
+    pgd: Annotated[Surface | None, measured(units.PGD)] = None
+    """Permanent ground deformation."""
+    jma: Annotated[Surface | None, measured(units.JMA)] = None
+    """JMA instrumental intensity, for a damage model of your own."""
+    outside: Outside = "error"
+    """The `outside` of each intensity that has none of its own."""
+    sampling: Literal["cell", "bilinear"] = "cell"
+    """The `sampling` of each raster that has none of its own."""
+
+
+class Ground(Layer):
+    """Classes of ground. Without `path`, columns are those of the pipes."""
+
+    class_: Attribute | None = Field(None, alias="class")
+    """The class, in the damage model's names."""
+    default: Name | None = None
+    """The class outside the polygons."""
+    attributes: dict[Name, Attribute] = {}
+    """Further attributes by name, for factor tables of your own."""
+
+
+class Soil(Ground):
+    """Ground types."""
+
+    alluvium_thickness: Annotated[Attribute | None, measured(units.DEPTH)] = None
+    """The thickness of the alluvium, for the depth factor of `isoyama-katayama`."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.class_ is None and (self.path is not None or self.default is None):
+            raise ValueError("the soil has no class\nSet `class` to the column that holds it.")
+        return self
+
+
+class Liquefaction(Ground):
+    """Where the ground liquefies: `none`, `partial` or `total`.
+
+    Polygons with no `class` are `total`, and the ground outside them is `none`.
+    """
+
+    probability: Annotated[Attribute | None, measured(units.PROBABILITY)] = None
+    """The probability of liquefaction, for `hazus`."""

@@ -1,0 +1,88 @@
+"""The whole study."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import PrivateAttr
+
+from gispipe.study.analyses import Analyses
+from gispipe.study.base import FilePath, Name, OneOrMore, Settings
+from gispipe.study.damage import DamageSettings
+from gispipe.study.maps import Hazard, Liquefaction, Soil
+from gispipe.study.network import Demands, Facilities, Joining, Links, Pipes, Sources
+from gispipe.study.origin import Origin
+from gispipe.study.simulation import Simulation
+
+
+class Output(Settings):
+    """Where the commands write."""
+
+    short_key = "path"
+
+    path: FilePath | None = None
+    """The GeoPackage. By default `out/NAME.gpkg` beside the study, with the study's name."""
+
+
+class Study(Settings):
+    """Everything that a run needs to know. Make one with `gispipe.load_study`."""
+
+    version: Literal[1] = 1
+    """The version of the study format."""
+    title: Name | None = None
+    """A name for the study."""
+    pipes: Pipes
+    """The pipes."""
+    connectors: Links | None = None
+    """Pumps and valves that join two nodes without a pipe. They take no damage."""
+    sources: OneOrMore[Sources] = ()
+    """Where water enters: one entry, or a list of them."""
+    demands: OneOrMore[Demands] = ()
+    """Where water is needed. Without it, each node weighs half the length of its links."""
+    facilities: OneOrMore[Facilities] = ()
+    """Nodes that can fail."""
+    soil: Soil | None = None
+    """Ground types."""
+    liquefaction: Liquefaction | None = None
+    """Where the ground liquefies."""
+    hazard: Hazard = Hazard()
+    """The earthquake's intensity."""
+    network: Joining = Joining()
+    """How lines become a network."""
+    damage: DamageSettings = DamageSettings()
+    """How shaking becomes repairs."""
+    simulation: Simulation = Simulation()
+    """How damage states are sampled."""
+    analyses: Analyses = Analyses()
+    """The analyses to run."""
+    output: Output = Output()
+    """Where the commands write."""
+
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+
+
+def data_in(settings: object, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Each input file or frame in some settings, with its dotted key."""
+    if isinstance(settings, Output):
+        return
+    if isinstance(settings, Settings):
+        for name, value in settings:
+            inner = f"{key}.{name}".lstrip(".")
+            if isinstance(value, Path) or (name == "path" and value is not None):
+                yield inner, value
+            else:
+                yield from data_in(value, inner)
+    elif isinstance(settings, tuple | dict):
+        for inner, item in entries(key, settings):
+            yield from data_in(item, inner)
+
+
+def entries(key: str, items: tuple[Any, ...] | dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """The items of a list or mapping with their dotted keys. A lone list item has no index."""
+    if isinstance(items, dict):
+        yield from ((f"{key}.{name}", item) for name, item in items.items())
+    else:
+        for index, item in enumerate(items):
+            yield (key if len(items) == 1 else f"{key}.{index}"), item

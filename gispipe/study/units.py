@@ -1,0 +1,115 @@
+"""Units. Each quantity has one unit inside the package, and is converted once, on input."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gispipe.arrays import Floats
+from gispipe.errors import choose_from
+from gispipe.text import folded
+
+GAL_PER_G = 980.665
+_DAY_S = 86_400
+_FOOT_M = 0.3048
+_GALLON_M3 = 0.003785411784
+
+_SPELLINGS = {
+    "pctg": "%g", "cm/s2": "gal", "cm/s/s": "gal", "m/s/s": "m/s2", "cms": "cm/s", "kine": "cm/s",
+    "inch": "in", "inches": "in", '"': "in", "feet": "ft", "foot": "ft", "mile": "mi",
+    "miles": "mi", "metre": "m", "meter": "m", "metres": "m", "meters": "m", "m3/day": "m3/d",
+    "m3/日": "m3/d", "cmd": "m3/d", "cmh": "m3/h", "lps": "l/s", "lpm": "l/min", "ft3/s": "cfs",
+    "percent": "%", "pct": "%",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A kind of number: its inner unit, the others it may come in, and its plausible range."""
+
+    name: str
+    unit: str = ""
+    factors: dict[str, float] = field(default_factory=dict)
+    low: float = 0.0
+    high: float = math.inf
+    needs_unit: bool = True
+
+    def unit_named(self, spelling: str) -> str:
+        """The standard spelling of a unit; `ValueError` if it is not one of this quantity."""
+        text = folded(spelling).replace(" ", "").replace("^", "").replace("sec", "s")
+        logarithm = re.fullmatch(r"ln\((.+)\)", text)
+        inner = logarithm[1] if logarithm else text
+        inner = _SPELLINGS.get(inner, inner)
+        if inner in self.factors:
+            return f"ln({inner})" if logarithm else inner
+        advice = choose_from(text, list(self.factors)) if self.factors else "Leave the unit out."
+        raise ValueError(f"'{spelling}' is not a unit of {self.name}\n{advice}")
+
+    def convert(self, values: Floats, unit: str | None) -> Floats:
+        """Values in the inner unit. The rounding keeps 0.5 m in the band that starts at 500 mm."""
+        if unit is None:
+            return values
+        unit = self.unit_named(unit)
+        if unit.startswith("ln("):
+            with np.errstate(over="ignore"):
+                values, unit = np.exp(values), unit[3:-1]
+        converted = values * self.factors[unit]
+        return np.round(converted, 6) if self is DIAMETER else converted
+
+    @property
+    def plausible_range(self) -> str:
+        if self.high == math.inf:
+            return f"{self.low:g} or more"
+        return f"{self.low:g} to {self.high:g} {self.unit}".strip()
+
+
+_METRES = {"m": 1, "km": 1e3, "cm": 0.01, "mm": 1e-3, "ft": _FOOT_M, "in": 0.0254, "mi": 1609.344}
+_CM_PER_S = {"cm/s": 1, "m/s": 100, "mm/s": 0.1, "in/s": 2.54}
+
+NUMBER = Quantity("a plain number", low=-math.inf, needs_unit=False)
+AMOUNT = Quantity("an amount", needs_unit=False)
+YEAR = Quantity("a year", low=1500, high=2200, needs_unit=False)
+PROBABILITY = Quantity("probability", "", {"%": 0.01}, high=1, needs_unit=False)
+LENGTH = Quantity("length", "m", _METRES, high=5e6)
+DEPTH = Quantity("depth", "m", _METRES, high=2000)
+DIAMETER = Quantity(
+    "diameter", "mm", {"mm": 1, "cm": 10, "m": 1e3, "in": 25.4, "ft": 304.8}, 5, 1e4
+)
+REPAIR_RATE = Quantity(
+    "repair rate",
+    "1/km",
+    {"1/km": 1, "1/m": 1e3, "1/mi": 1 / 1.609344, "1/1000ft": 1 / _FOOT_M},
+    high=1e4,
+    needs_unit=False,
+)
+FLOW = Quantity(
+    "flow",
+    "m3/d",
+    {
+        "m3/d": 1,
+        "m3/h": 24,
+        "m3/min": 1440,
+        "m3/s": _DAY_S,
+        "l/s": _DAY_S / 1e3,
+        "l/min": 1.44,
+        "l/d": 1e-3,
+        "mld": 1e3,
+        "gpm": _GALLON_M3 * 1440,
+        "mgd": _GALLON_M3 * 1e6,
+        "cfs": _FOOT_M**3 * _DAY_S,
+    },
+)
+# The upper bounds lie above the strongest shaking ever recorded.
+PGA = Quantity(
+    "PGA", "g", {"g": 1, "%g": 0.01, "gal": 1 / GAL_PER_G, "m/s2": 100 / GAL_PER_G}, high=5
+)
+PGV = Quantity("PGV", "cm/s", _CM_PER_S, high=600)
+PGD = Quantity("PGD", "m", _METRES, high=20)
+JMA = Quantity("JMA intensity", high=8, needs_unit=False)
+VS30 = Quantity("Vs30", "m/s", {"m/s": 1, "km/s": 1e3, "ft/s": _FOOT_M}, 30, 5000)
+
+INTENSITIES = {"pga": PGA, "pgv": PGV, "pgd": PGD, "jma": JMA}
+INTENSITY_COLUMNS = {"pga": "pga_g", "pgv": "pgv_cms", "pgd": "pgd_m", "jma": "jma_intensity"}
