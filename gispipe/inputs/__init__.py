@@ -1,0 +1,1 @@
+"""Files to clean arrays, each quantity in its one inner unit."""

@@ -1,0 +1,175 @@
+"""Vector files: anything that OGR reads, zipped or not, and GeoParquet."""
+
+from __future__ import annotations
+
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+import geopandas as gpd
+import pandas as pd
+import pyarrow
+import pyarrow.parquet
+import pyogrio
+import pyogrio.errors
+from pyproj import CRS
+
+from gispipe import limits
+from gispipe.errors import bad_input, choose_from
+from gispipe.findings import Findings
+from gispipe.inputs.sheets import report_encoding
+from gispipe.study.base import Layer
+from gispipe.text import codec_name, decodes, detect_encoding, folded
+
+Window = Callable[[CRS | None], tuple[float, float, float, float] | None]
+"""Given a file's CRS, the box outside which its features are not needed."""
+
+_ZIPPED = (".shp", ".gpkg", ".geojson", ".fgb", ".gml", ".kml", ".tab")
+_SMALLER = "Clip the layer to the study area."
+_DBF_SNIFFED_BYTES = 50_000_000
+_CUT_CHARACTERS = 0.2
+# dBASE language codes that exporters write whatever the text is: none, Western, ANSI, Japanese.
+_VAGUE_LANGUAGES = (0x00, 0x03, 0x57, 0x13)
+
+
+def read_vector(
+    path: Path, settings: Layer, key: str, findings: Findings, window: Window | None = None
+) -> pd.DataFrame:
+    """Read one layer. The index holds the file's own feature numbers."""
+    try:
+        if path.suffix.lower() in (".parquet", ".geoparquet"):
+            return _read_parquet(path)
+        with warnings.catch_warnings(action="ignore"):
+            return _read_ogr(path, settings, key, findings, window)
+    except UnicodeError:
+        fix = "Set `encoding` to the file's own, such as cp932 or cp1252."
+        raise bad_input("its text is garbled", fix, file=path, setting=f"{key}.encoding") from None
+    except (RuntimeError, pyarrow.ArrowException, zipfile.BadZipFile, OSError) as error:
+        reason = str(error).split(";")[0].split(" Set SHAPE")[0]
+        fix = "Check that it opens in QGIS. A shapefile needs its .shx and .dbf beside it."
+        raise bad_input(
+            f"cannot read it: {reason}", fix, file=path, setting=f"{key}.path"
+        ) from None
+
+
+def layer_names(path: Path) -> dict[str, str | None]:
+    """The layers of a file, with the geometry type of each where that is known."""
+    if path.suffix.lower() == ".zip":
+        return dict.fromkeys(_zipped_layers(path))
+    return {name: kind for name, kind in pyogrio.list_layers(path) if name != "layer_styles"}
+
+
+def _read_parquet(path: Path) -> pd.DataFrame:
+    metadata = pyarrow.parquet.read_metadata(path)
+    limits.refuse_beyond(limits.FEATURES, metadata.num_rows, "features", fix=_SMALLER, file=path)
+    spatial = b"geo" in (metadata.metadata or {})
+    frame = gpd.read_parquet(path) if spatial else pd.read_parquet(path)
+    return frame.reset_index(drop=frame.index.name is None)
+
+
+def _read_ogr(
+    path: Path, settings: Layer, key: str, findings: Findings, window: Window | None
+) -> pd.DataFrame:
+    source, member, layer = str(path), None, settings.layer
+    if path.suffix.lower() == ".zip" and (members := _zipped_layers(path)):
+        lone_container = len(members) == 1 and not next(iter(members.values())).endswith(".shp")
+        member = members[_pick(list(members), None if lone_container else layer, path, key)]
+        source, layer = f"/vsizip/{{{path}}}/{member}", layer if lone_container else None
+    names = [name for name, _ in pyogrio.list_layers(source) if name != "layer_styles"]
+    layer = _pick(names, layer, path, key)
+    encoding = settings.encoding
+    if encoding is None and (member or path.name).lower().endswith((".shp", ".dbf")):
+        encoding = _shapefile_encoding(path, member, key, findings)
+    encoding = encoding and encoding.upper().replace("_", "-")
+    info = pyogrio.read_info(source, layer=layer, encoding=encoding)
+    box = None
+    if window and info["geometry_type"]:
+        box = window(CRS.from_user_input(info["crs"]) if info["crs"] else None)
+    if box is None:
+        limits.refuse_beyond(limits.FEATURES, info["features"], "features", fix=_SMALLER, file=path)
+    frame = pyogrio.read_dataframe(
+        source,
+        layer=layer,
+        encoding=encoding,
+        bbox=box,
+        force_2d=True,
+        fid_as_index=True,
+        on_invalid="ignore",
+    )
+    # A GeoPackage's key is a column to its users, though not to OGR.
+    if (name := info["fid_column"]) and name not in frame.columns:
+        frame.attrs["key_column"] = name
+    return frame
+
+
+def _pick(names: Sequence[str], wanted: str | None, path: Path, key: str) -> str:
+    matches = [name for name in names if name == wanted]
+    matches = matches or [
+        name for name in names if wanted is None or folded(name) == folded(wanted)
+    ]
+    if len(matches) == 1:
+        return matches[0]
+    if not names:
+        raise bad_input("it has no vector layer", "Name another file.", file=path, setting=key)
+    cause = f"it has no layer '{wanted}'" if wanted else f"it has {len(names)} layers"
+    fix = f"Set `layer`. {choose_from(wanted or '', names)}"
+    raise bad_input(cause, fix, file=path, setting=f"{key}.layer")
+
+
+def _zipped_layers(path: Path) -> dict[str, str]:
+    """Members by the name that a user would know them by."""
+    with zipfile.ZipFile(path) as archive:
+        found = {}
+        for member in archive.infolist():
+            name = member.filename
+            if name.lower().endswith(_ZIPPED) and "__MACOSX" not in name:
+                if not member.flag_bits & 0x800:  # Not flagged as UTF-8, so in a local code page.
+                    raw = name.encode("cp437")
+                    name = raw.decode(detect_encoding(raw)[0])
+                found[PurePosixPath(name).with_suffix("")] = member.filename
+    unique = len({name.name for name in found}) == len(found)
+    return {name.name if unique else str(name): member for name, member in found.items()}
+
+
+def _sidecar(path: Path, member: str | None, suffix: str) -> bytes:
+    if member is None:
+        for candidate in (path.with_suffix(suffix), path.with_suffix(suffix.upper())):
+            if candidate.is_file():
+                with candidate.open("rb") as stream:
+                    return stream.read(_DBF_SNIFFED_BYTES)
+        return b""
+    with zipfile.ZipFile(path) as archive:
+        for name in archive.namelist():
+            if name.lower() == member[:-4].lower() + suffix:
+                with archive.open(name) as packed:
+                    return packed.read(_DBF_SNIFFED_BYTES)
+    return b""
+
+
+def _shapefile_encoding(path: Path, member: str | None, key: str, findings: Findings) -> str | None:
+    """Believe the .cpg where the bytes bear it out; otherwise go by the bytes."""
+    dbf = _sidecar(path, member, ".dbf")
+    if len(dbf) < 32:
+        return None
+    header_size = int.from_bytes(dbf[8:10], "little")
+    names = [dbf[at : at + 11].split(b"\0")[0] for at in range(32, header_size - 32, 32)]
+    text = b" ".join([*names, dbf[header_size:].replace(b"\0", b" ")])
+    label = None
+    with suppress(LookupError, ValueError):
+        label = codec_name(_sidecar(path, member, ".cpg").decode("utf-8-sig", "ignore"))
+    if text.isascii():
+        return "utf-8"
+    if label not in (None, "cp1252", "iso8859-1") and decodes(text, str(label), _CUT_CHARACTERS):
+        return label
+    if label is None and dbf[29] not in _VAGUE_LANGUAGES:
+        return None
+    encoding, certain = detect_encoding(text, broken=_CUT_CHARACTERS)
+    if label is None and dbf[29] == 0x13 and not certain:
+        return "cp932"
+    if not certain and (label is None or encoding != "cp1252"):
+        sample = re.sub(r"\s+", " ", text.decode(encoding, "ignore"))
+        report_encoding(path, encoding, sample, key, findings)
+    return encoding
