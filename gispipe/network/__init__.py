@@ -1,0 +1,1 @@
+"""Lines to a graph: snapping, tees, sources and demands, and what looks wrong."""

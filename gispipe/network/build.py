@@ -1,0 +1,177 @@
+"""The stage that turns inputs into a network."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gispipe.arrays import Floats, ratio, sum_by
+from gispipe.errors import Problems, bad_input
+from gispipe.findings import Findings
+from gispipe.inputs.identity import narrow
+from gispipe.inputs.pipes import PipeSet
+from gispipe.inputs.read import Inputs
+from gispipe.inputs.sites import SiteSet
+from gispipe.network import audit
+from gispipe.network.attach import Attached, attach_by_geometry
+from gispipe.network.duplicates import mark_copies
+from gispipe.network.graph import Network
+from gispipe.network.named import wire_by_ids
+from gispipe.network.naming import NodeFinder, link_ids, position_ids
+from gispipe.network.snapping import wire_by_geometry
+from gispipe.network.wiring import Wiring
+from gispipe.progress import announce
+from gispipe.study.network import Demands, Joining, Sources
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A network, and where it lies. Its one public attribute is `network`."""
+
+    network: Network
+    wiring: Wiring
+    sites: list[Attached]
+    finder: NodeFinder
+    demand_basis: str
+    """What `network.demand` holds: `demand` (m3/d), `population`, `count` or `length`."""
+    population: Floats | None
+    findings: Findings
+
+    def sites_of(self, kind: type) -> list[Attached]:
+        return [group for group in self.sites if isinstance(group.sites.settings, kind)]
+
+
+def lay_out(inputs: Inputs) -> Layout:
+    """Join the pipes, attach the sites, and report what looks wrong."""
+    announce("Building the network")
+    pipes, settings = inputs.pipes, inputs.study.network
+    layout = join_and_attach(pipes, inputs.sites, settings)
+    wiring, findings = layout.wiring, layout.findings
+    announce("Checking the network")
+    audit.report_left_out(wiring, pipes, findings)
+    if layout.network.is_source.any():
+        audit.report_sourceless(layout.network, wiring, pipes, findings)
+    if wiring.node_ids is None:
+        audit.report_near_misses(wiring, pipes, settings.snap_m, findings)
+        audit.report_crossings(wiring, pipes, settings.snap_m, findings)
+    return layout
+
+
+def join_and_attach(pipes: PipeSet, sets: list[SiteSet], settings: Joining) -> Layout:
+    """The network for one choice of joining rules."""
+    findings = Findings()
+    if pipes.ends is None:
+        wiring = wire_by_geometry(pipes, settings, findings)
+    else:
+        wiring = wire_by_ids(pipes, findings)
+    if len(wiring.row) == 0:
+        raise pipes.table.error("no pipe has any length", "Check the file, and `layer`.", "path")
+    wiring = mark_copies(wiring, pipes, settings, findings)
+    placed = [sites for sites in sets if sites.nodes is None]
+    wiring, attached = attach_by_geometry(wiring, pipes, placed, settings.snap_m, findings)
+    node_ids = position_ids(pipes, wiring.node_xy) if wiring.node_ids is None else wiring.node_ids
+    finder = NodeFinder(pipes, node_ids, wiring.node_xy, {})
+    attached = _attach_by_name(sets, attached, finder)
+
+    is_source = np.zeros(wiring.node_count, dtype=bool)
+    for group in attached:
+        is_source[group.node] |= isinstance(group.sites.settings, Sources)
+    length = wiring.link_lengths(pipes)
+    half = np.nan_to_num(length) / 2
+    network = Network(
+        node_ids=node_ids,
+        link_ids=link_ids(pipes, wiring),
+        from_node=wiring.from_node,
+        to_node=wiring.to_node,
+        forward=pipes.forward[wiring.row] & ~wiring.is_copy,
+        backward=pipes.backward[wiring.row] & ~wiring.is_copy,
+        length_m=length,
+        is_source=is_source,
+        demand=sum_by(np.append(wiring.from_node, wiring.to_node), np.tile(half, 2), len(node_ids)),
+    )
+    demands = [group for group in attached if isinstance(group.sites.settings, Demands)]
+    basis, demand, population = _demand(network, demands, findings)
+    return Layout(
+        replace(network, demand=demand), wiring, attached, finder, basis, population, findings
+    )
+
+
+def _attach_by_name(
+    sets: list[SiteSet], placed: list[Attached], finder: NodeFinder
+) -> list[Attached]:
+    """Attach the sites that name their nodes, and return all of them in the study's order."""
+    done, problems = {id(group.sites): group for group in placed}, Problems()
+
+    def learn_names(group: Attached) -> None:
+        if group.sites.is_named:
+            order = np.argsort(finder.ids[group.node], kind="stable")
+            for name, node in zip(
+                group.sites.ids[group.site[order]], group.node[order], strict=True
+            ):
+                finder.aliases.setdefault(narrow(name), int(node))
+
+    for group in placed:
+        learn_names(group)
+    for sites in sorted(sets, key=lambda sites: not sites.is_named):
+        if sites.nodes is not None:
+            listed = sites.settings.nodes is not None
+            with problems.gather():
+                node = finder.find(
+                    sites.nodes,
+                    setting=f"{sites.table.key}.{'nodes' if listed else 'node'}",
+                    file=None if listed else sites.table.file,
+                    within_m=sites.settings.within_m,
+                )
+                done[id(sites)] = Attached(sites, np.arange(len(node)), node)
+                learn_names(done[id(sites)])
+    problems.raise_any()
+    return [done[id(sites)] for sites in sets]
+
+
+def spread_over_nodes(group: Attached, amounts: Floats, network: Network, weight: Floats) -> Floats:
+    """Share each site's amount among its nodes by weight, preferring nodes that have a source."""
+    count = len(amounts)
+    share = np.ones(len(group.node))
+    for preferred in (weight[group.node], network.connected[group.node].astype(float)):
+        possible = sum_by(group.site, share * preferred, count)[group.site] > 0
+        share = np.where(possible, share * preferred, share)
+    share = ratio(share, sum_by(group.site, share, count)[group.site])
+    return sum_by(group.node, amounts[group.site] * share, network.node_count)
+
+
+def _demand(
+    network: Network, groups: list[Attached], findings: Findings
+) -> tuple[str, Floats, Floats | None]:
+    """The basis of the nodes' weights, the weights, and the population if it is known."""
+    if not groups:
+        known = bool(np.isfinite(network.length_m).all() and network.demand.any())
+        weighs = "half the length of its links" if known else "the same"
+        findings.note("assumption", "info", f"With no demands given, each node weighs {weighs}.")
+        return (
+            ("length", network.demand, None)
+            if known
+            else ("count", np.ones(network.node_count), None)
+        )
+
+    def total(name: str) -> Floats:
+        amounts = [
+            g.sites.amounts.get(name, np.full(len(g.sites.ids), name == "count")) for g in groups
+        ]
+        spread = (
+            spread_over_nodes(g, a, network, network.demand)
+            for g, a in zip(groups, amounts, strict=True)
+        )
+        return np.asarray(sum(spread))
+
+    given = [set(group.sites.amounts) or {"count"} for group in groups]
+    basis = next(
+        (name for name in ("demand", "population", "count") if all(name in g for g in given)), None
+    )
+    if basis is None:
+        cause = "the entries of demands cannot be weighed against each other"
+        raise bad_input(
+            cause, "Give every entry a `demand`, or every entry a `population`.", setting="demands"
+        )
+    population = total("population") if any("population" in names for names in given) else None
+    return basis, total(basis), population
