@@ -1,0 +1,1 @@
+"""Segments, rate models and link probabilities."""

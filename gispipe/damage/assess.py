@@ -1,0 +1,175 @@
+"""The stage that turns a network and its shaking into expected repairs and failure probabilities."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gispipe.arrays import Floats, first_by, ratio, sum_by
+from gispipe.damage.presets import resolve
+from gispipe.damage.rates import RateTerm, apply_model
+from gispipe.damage.segments import Segments, cases_of, cut_into_segments
+from gispipe.errors import Problems, bad_input
+from gispipe.findings import Findings
+from gispipe.hazard.cover import Cover
+from gispipe.hazard.ground import ground_along
+from gispipe.hazard.maps import surface_along
+from gispipe.inputs.attributes import Column
+from gispipe.inputs.pipes import PipeSet
+from gispipe.inputs.read import Inputs
+from gispipe.inputs.surfaces import Surface
+from gispipe.network.build import Layout
+from gispipe.progress import announce
+from gispipe.study import units
+from gispipe.study.damage import DamageSettings
+
+# Peaks below which shaking harms no pipe; the lower is what g look like when taken for gal.
+_FAINT = {"pga": (0.002, 0.02), "pgv": (0.0, 2.0)}
+
+
+@dataclass(frozen=True)
+class Damage:
+    """Poisson damage by segment. Its one public attribute is `p_fail`, in the order of the links."""
+
+    segments: Segments
+    columns: dict[str, Column]
+    """The ground and shaking of each segment."""
+    terms: list[RateTerm]
+    rate_km: Floats
+    repairs: Floats
+    """Infinite for a pipe whose stated failure probability is 1."""
+    breaks: Floats
+    severing: Floats
+    """The expected number of the repairs that cut a link."""
+    p_fail: Floats
+    findings: Findings
+
+    @property
+    def has_leaks(self) -> bool:
+        return any(term.break_share < 1 for term in self.terms)
+
+
+def lay_covers(inputs: Inputs, findings: Findings) -> list[Cover]:
+    """The ground and the shaking along the pipes."""
+    problems, covers = Problems(), []
+    announce("Cutting the pipes by ground type")
+    for ground in inputs.ground:
+        with problems.gather():
+            covers.append(ground_along(ground, inputs.pipes.lines, findings))
+    announce("Cutting the pipes by shaking")
+    for name, surface in inputs.hazard.items():
+        with problems.gather():
+            covers.append(
+                surface_along(surface, name, inputs.pipes.lines, inputs.pipes.pipe_count, findings)
+            )
+            _check_peak(name, surface, covers[-1], findings)
+    problems.raise_any()
+    return covers
+
+
+def assess(inputs: Inputs, layout: Layout) -> Damage:
+    """Cut the links into segments, and apply the damage model."""
+    findings = Findings()
+    covers = lay_covers(inputs, findings)
+    announce("Computing damage rates")
+    return damage_from(inputs.pipes, layout, covers, inputs.study.damage, findings)
+
+
+def damage_from(
+    pipes: PipeSet,
+    layout: Layout,
+    covers: list[Cover],
+    settings: DamageSettings,
+    findings: Findings,
+) -> Damage:
+    """Damage for covers that are already laid."""
+    segments = cut_into_segments(pipes, layout.wiring, covers)
+    cases = cases_of(segments, covers)
+    outright = _outright_repairs(pipes, segments)
+    modelled = np.isnan(outright)
+    terms, read = list[RateTerm](), dict[str, Column]()
+    if modelled.any():
+        _require_model(pipes, segments, modelled, settings)
+        assert settings.model is not None
+        model = resolve(settings.model)
+        terms, read = apply_model(model, pipes, segments, cases, modelled[cases.segment], findings)
+    elif settings.model is not None:
+        message = "damage.model is not used, as every pipe has a rate or probability of its own."
+        findings.note("unused_setting", "warning", message)
+    for name in sorted({"soil", "liquefaction"} & set(cases.columns) - set(read)):
+        findings.note("unused_setting", "warning", f"{name} has no effect on this damage model.")
+
+    rates = [term.rate_km for term in terms]
+    total = sum(rates, np.zeros(len(cases.segment)))
+    worst = first_by(cases.segment, -total) if len(total) > len(segments) else cases.segment
+    km = segments.length_m / 1e3
+    breaks_km = sum(
+        (rate * term.break_share for rate, term in zip(rates, terms, strict=True)), 0 * total
+    )
+    repairs = np.where(modelled, total[worst] * km, outright)
+    breaks = np.where(modelled, breaks_km[worst] * km, outright)
+    severing = breaks if settings.severed_by == "breaks" else repairs
+    rate_km = np.where(modelled, total[worst], ratio(outright, km, otherwise=np.nan))
+    if np.isinf(repairs).any():
+        message = "A pipe that is certain to fail has no finite expected repairs; the total leaves it out."
+        findings.note("certain_failure", "warning", message)
+    return Damage(
+        segments=segments,
+        columns={
+            name: read.get(name, column).take(worst) for name, column in cases.columns.items()
+        },
+        terms=[term.take(worst) for term in terms],
+        rate_km=rate_km,
+        repairs=repairs,
+        breaks=breaks,
+        severing=severing,
+        p_fail=-np.expm1(-sum_by(segments.link, severing, layout.network.link_count)),
+        findings=findings,
+    )
+
+
+def _outright_repairs(pipes: PipeSet, segments: Segments) -> Floats:
+    """Each segment's repairs where its pipe has a rate or probability of its own, else NaN."""
+    if rate := pipes.attributes.get("repair_rate"):
+        return np.asarray(rate.values[segments.pipe] * segments.length_m / 1e3)
+    if probability := pipes.attributes.get("failure_probability"):
+        length = pipes.length_m[segments.pipe]
+        share = np.where(
+            length > 0,
+            ratio(segments.length_m, length),
+            1 / np.bincount(segments.pipe)[segments.pipe],
+        )
+        with np.errstate(divide="ignore"):
+            return np.asarray(
+                -np.log1p(-probability.values[segments.pipe]) * np.maximum(share, 1e-300)
+            )
+    return np.full(len(segments), np.nan)
+
+
+def _require_model(
+    pipes: PipeSet, segments: Segments, modelled: Floats, settings: DamageSettings
+) -> None:
+    rows = np.unique(segments.pipe[modelled])
+    given = [name for name in ("repair_rate", "failure_probability") if name in pipes.attributes]
+    lengthless = rows[np.isnan(pipes.length_m[rows])]
+    if len(lengthless) and (settings.model is not None or given == ["repair_rate"]):
+        fix = "Set pipes.length to the column of lengths, with its unit."
+        raise pipes.table.error("a rate per km needs each pipe's length", fix, "length", lengthless)
+    if settings.model is None and given:
+        fix = "Fill in the blanks, give the attribute a `default`, or add a damage.model for them."
+        raise pipes.table.error(f"{given[0]} is missing", fix, given[0], rows)
+    if settings.model is None:
+        fix = "Set damage.model, or give pipes.repair_rate or pipes.failure_probability."
+        raise bad_input("the study has no damage model", fix, setting="damage.model")
+
+
+def _check_peak(name: str, surface: Surface, cover: Cover, findings: Findings) -> None:
+    """Shaking that is too faint everywhere is more likely a wrong unit."""
+    peak = float(np.nanmax(cover.columns[name].values))
+    implausible, faint = _FAINT.get(name, (0, 0))
+    text = f"the strongest {name.upper()} at any pipe is only {peak:.2g} {units.INTENSITIES[name].unit}"
+    if 0 < peak < implausible and surface.quantity.unit_named(surface.unit or "g") == "gal":
+        raise surface.error(text, "If the values are in g, set the unit to g.", "unit")
+    if 0 < peak < faint:
+        findings.note("faint_shaking", "warning", f"Check {surface.key}.unit: {text}.")

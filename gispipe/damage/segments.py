@@ -1,0 +1,64 @@
+"""Cutting links into segments of one ground and one intensity."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gispipe.arrays import Floats, Ints, ratio
+from gispipe.geometry.profile import Stretches
+from gispipe.hazard.cover import Cover
+from gispipe.inputs.attributes import Column
+from gispipe.inputs.pipes import PipeSet
+from gispipe.network.wiring import Wiring
+
+
+@dataclass(frozen=True)
+class Segments:
+    """Stretches of pipe. Connectors have none."""
+
+    stretches: Stretches
+    link: Ints
+    pipe: Ints
+    length_m: Floats
+
+    def __len__(self) -> int:
+        return len(self.link)
+
+
+@dataclass(frozen=True)
+class Cases:
+    """What each segment may be lying in: one case, or several along a border or in an overlap."""
+
+    segment: Ints
+    columns: dict[str, Column]
+
+
+def cut_into_segments(pipes: PipeSet, wiring: Wiring, covers: Sequence[Cover]) -> Segments:
+    """Cut the links wherever any of the covers changes."""
+    pieces, span = wiring.spans.split_by([cover.profile for cover in covers if cover.profile])
+    length = wiring.span_lengths(pipes)[span] * ratio(
+        pieces.length, wiring.spans.length[span], otherwise=1
+    )
+    link = wiring.span_link[span]
+    keep = wiring.row[link] < pipes.pipe_count
+    stretches = Stretches(pieces.line[keep], pieces.start[keep], pieces.end[keep])
+    return Segments(stretches, link[keep], wiring.row[link[keep]], length[keep])
+
+
+def cases_of(segments: Segments, covers: Sequence[Cover]) -> Cases:
+    """Every combination of what the covers offer each segment, in the order of the segments."""
+    segment = np.arange(len(segments))
+    rows: list[Ints] = []
+    for cover in covers:
+        line, at = segments.stretches.line[segment], segments.stretches.middle[segment]
+        case, row = cover.rows_at(line, at, segments.pipe[segment])
+        segment, rows = segment[case], [*(earlier[case] for earlier in rows), row]
+    columns = {
+        name: column.take(row)
+        for cover, row in zip(covers, rows, strict=True)
+        for name, column in cover.columns.items()
+    }
+    return Cases(segment, columns)

@@ -1,0 +1,1 @@
+"""The ground and its shaking, at any place along the pipes."""
