@@ -1,0 +1,1 @@
+"""One module for each analysis: it takes a case, and returns columns, tables and metrics."""

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out, and no GIS: sampling, connectivity, flow and exact methods."""

@@ -1,0 +1,62 @@
+"""Isolation probabilities by sampling."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gispipe.arrays import Floats, Ints
+from gispipe.reliability.bits import count_by_component, count_by_sample
+from gispipe.reliability.estimates import Estimate, Tally, proportion
+from gispipe.reliability.reach import Reach
+from gispipe.reliability.states import Batch, Sampler
+
+
+@dataclass(frozen=True)
+class SampledIsolation:
+    """What the samples showed. Nodes that no source ever reaches have NaN."""
+
+    samples: int
+    p_isolated: Estimate
+    shares: dict[str, Tally]
+    """The isolated share of each of the weights."""
+    links_failed: Tally
+
+
+def sample_isolation(
+    sampler: Sampler, weights: Mapping[str, Floats], *, precision: float | None = None
+) -> SampledIsolation:
+    """Sample until the count is reached, or every node's interval is within `precision`."""
+    network = sampler.states.network
+    reach = Reach(network, sampler.states.failing_nodes)
+    weighers = {name: reach.weigher(weight) for name, weight in weights.items()}
+
+    def work(batch: Batch) -> tuple[Ints, Ints, list[Floats]]:
+        isolated = reach.isolated(batch)
+        return (
+            count_by_component(isolated, batch.mask),
+            count_by_sample(batch.links)[: batch.samples],
+            [weigher.shares(isolated, batch.samples) for weigher in weighers.values()],
+        )
+
+    counts = np.zeros(len(reach.nodes), dtype=np.int64)
+    shares = {name: Tally() for name in weights}
+    links_failed = Tally(network.link_count, bins=min(network.link_count, 100_000))
+    for isolated, failed, batch_shares in sampler.map(work, "Sampling connectivity"):
+        counts += isolated
+        links_failed.add(failed)
+        for tally, values in zip(shares.values(), batch_shares, strict=True):
+            tally.add(values)
+        if precision is not None and widest_margin(counts, links_failed.samples) <= precision:
+            break
+    samples = links_failed.samples
+    p_isolated = proportion(counts, samples).placed(reach.nodes, network.node_count)
+    return SampledIsolation(samples, p_isolated, shares, links_failed)
+
+
+def widest_margin(counts: Ints, samples: int) -> float:
+    """How far any interval reaches from its estimate. The count nearest a half has the widest."""
+    estimate = proportion(counts[[np.abs(counts - samples / 2).argmin()]], samples)
+    return float(max(estimate.high - estimate.value, estimate.value - estimate.low)[0])

@@ -1,0 +1,110 @@
+"""Sampled estimates with 95% intervals that stay honest when nothing has been seen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincinv
+
+from gispipe.arrays import Floats, Ints, ratio
+
+_TAIL = 0.025
+Z95 = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value, or an array of them, with its 95% interval. The three are equal when exact."""
+
+    value: Any
+    low: Any
+    high: Any
+
+    @classmethod
+    def exact(cls, value: Any) -> Estimate:
+        return cls(value, value, value)
+
+    def scaled(self, factor: Any) -> Estimate:
+        return Estimate(self.value * factor, self.low * factor, self.high * factor)
+
+    def complement(self) -> Estimate:
+        return Estimate(1 - self.value, 1 - self.high, 1 - self.low)
+
+    def placed(self, where: Any, size: int) -> Estimate:
+        """Spread over a longer array that is NaN elsewhere."""
+        parts = np.full((3, size), np.nan)
+        parts[:, where] = self.value, self.low, self.high
+        return Estimate(*parts)
+
+    def columns(self, name: str) -> dict[str, Any]:
+        return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
+
+
+def proportion(counts: Ints, samples: int) -> Estimate:
+    """Clopper and Pearson's interval, which never covers less than it says."""
+    k, index = np.unique(counts, return_inverse=True)
+    low = np.where(k > 0, betaincinv(np.maximum(k, 1), samples - k + 1, _TAIL), 0.0)
+    high = np.where(k < samples, betaincinv(k + 1, np.maximum(samples - k, 1), 1 - _TAIL), 1.0)
+    return Estimate(counts / samples, low[index], high[index])
+
+
+def bounded_mean(total: Any, squares: Any, samples: Any) -> Estimate:
+    """The mean of values between 0 and 1, from their sum and the sum of their squares.
+
+    Each limit allows for one unseen sample at that end of the range, through the beta distribution
+    with the mean and variance of the Dirichlet-weighted samples. For values that are all 0 or 1
+    this is `proportion`; for many samples it is the normal interval.
+    """
+    limits = []
+    for unseen, level in ((0, _TAIL), (1, 1 - _TAIL)):
+        mean = np.clip((total + unseen) / (samples + 1), 0, 1)
+        variance = ((squares + unseen) / (samples + 1) - mean**2) / (samples + 2)
+        size = np.maximum(ratio(mean * (1 - mean), np.maximum(variance, 0)) - 1, 0)
+        usable = (size > 0) & (size < 1e12)
+        a, b = np.where(usable, mean * size, 1), np.where(usable, (1 - mean) * size, 1)
+        limits.append(np.where(usable, betaincinv(a, b, level), mean))
+    value = ratio(total, samples, otherwise=np.nan)
+    return Estimate(value[()], np.minimum(limits[0], value)[()], np.maximum(limits[1], value)[()])
+
+
+class Tally:
+    """The distribution of a value between 0 and `most`, in memory that does not grow.
+
+    Zero and `most` have bins of their own. A bin stands for the mean of what fell in it, so a
+    value that has its bin to itself is reported exactly.
+    """
+
+    def __init__(self, most: float = 1.0, bins: int = 1000) -> None:
+        self.most, self.bins, self.squares = most or 1.0, bins, 0.0
+        self.counts, self.totals = np.zeros(bins + 2, dtype=np.int64), np.zeros(bins + 2)
+
+    def add(self, values: Floats) -> None:
+        share = values / self.most
+        index = np.where(
+            share < 1e-12, 0, np.floor(np.minimum(share, 1) * self.bins + 1e-9) + 1
+        ).astype(np.int64)
+        self.counts += np.bincount(index, minlength=self.bins + 2)
+        self.totals += np.bincount(index, values, self.bins + 2)
+        self.squares += float(np.square(share).sum())
+
+    @property
+    def samples(self) -> int:
+        return int(self.counts.sum())
+
+    def mean(self) -> Estimate:
+        return bounded_mean(self.totals.sum() / self.most, self.squares, self.samples).scaled(
+            self.most
+        )
+
+    def table(self, name: str) -> dict[str, Floats]:
+        """Columns of the values seen, their probability, and that of reaching or passing each."""
+        counts = self.counts[self.counts > 0]
+        values = self.totals[self.counts > 0] / counts
+        at_least = np.cumsum(counts[::-1])[::-1]
+        return (
+            {name: np.array([float(f"{value:.12g}") for value in values])}
+            | proportion(counts, self.samples).columns("probability")
+            | proportion(at_least, self.samples).columns("exceedance")
+        )
