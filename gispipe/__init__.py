@@ -1,0 +1,50 @@
+"""What an earthquake will do to a pipe network, from the GIS files that a utility already has.
+
+The names listed here are the whole public interface. The modules beneath are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gispipe.errors import InputError
+    from gispipe.network.graph import Network
+    from gispipe.pipeline import analyse, assess_damage, build_network, read_inputs, run
+    from gispipe.results.result import Result, read
+    from gispipe.study.load import load_study
+    from gispipe.study.root import Study
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Network",
+    "Result",
+    "Study",
+    "analyse",
+    "assess_damage",
+    "build_network",
+    "load_study",
+    "read",
+    "read_inputs",
+    "run",
+]
+
+# Imported on first use, so that `gispipe --help` need not load the GIS libraries.
+_HOMES = {
+    "InputError": "errors",
+    "Network": "network.graph",
+    "Result": "results.result",
+    "Study": "study.root",
+    "load_study": "study.load",
+    "read": "results.result",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'gispipe' has no attribute '{name}'")
+    return getattr(import_module(f"gispipe.{_HOMES.get(name, 'pipeline')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

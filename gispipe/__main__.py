@@ -1,0 +1,6 @@
+"""`python -m gispipe`."""
+
+from gispipe.cli import app
+
+if __name__ == "__main__":
+    app(prog_name="gispipe")

@@ -1,0 +1,1 @@
+"""A made-up coastal city. No part of it is real."""

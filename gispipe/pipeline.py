@@ -1,0 +1,61 @@
+"""The stages in order: study, inputs, network, damage, analyses, result."""
+
+from __future__ import annotations
+
+from gispipe.analyses.case import Case
+from gispipe.analyses.run import run_analyses
+from gispipe.damage.assess import Damage, assess
+from gispipe.errors import Problems
+from gispipe.inputs.read import Inputs, gather_inputs
+from gispipe.network.build import Layout, lay_out
+from gispipe.results.assemble import assemble
+from gispipe.results.result import Result
+from gispipe.study.load import StudyLike, load_study
+
+
+def run(study: StudyLike) -> Result:
+    """Run a study from its files to its result, writing nothing.
+
+    Parameters
+    ----------
+    study
+        A YAML file, a dict of the same shape, or a `Study`. A DataFrame or GeoDataFrame may stand
+        wherever the study takes the path of a table or vector layer.
+
+    Raises
+    ------
+    InputError
+        If the study or one of its files cannot be used.
+    """
+    inputs = read_inputs(study)
+    layout = build_network(inputs)
+    damage = assess_damage(inputs, layout)
+    return analyse(inputs, layout, damage)
+
+
+def read_inputs(study: StudyLike) -> Inputs:
+    """Read and clean every file that a study names."""
+    study, problems = load_study(study), Problems()
+    with study._origin.locating():
+        inputs = gather_inputs(study, problems)
+        problems.raise_any()
+    return inputs
+
+
+def build_network(inputs: Inputs) -> Layout:
+    """Join the pipes and attach the sites. The graph is the `network` of what is returned."""
+    with inputs.study._origin.locating():
+        return lay_out(inputs)
+
+
+def assess_damage(inputs: Inputs, layout: Layout) -> Damage:
+    """Cut the links into segments and apply the damage model, giving each link's `p_fail`."""
+    with inputs.study._origin.locating():
+        return assess(inputs, layout)
+
+
+def analyse(inputs: Inputs, layout: Layout, damage: Damage) -> Result:
+    """Run the study's analyses and build the result's layers."""
+    case = Case(inputs, layout, damage)
+    with inputs.study._origin.locating():
+        return assemble(case, run_analyses(case))

@@ -1,0 +1,1 @@
+"""Layers, the GeoPackage, styles and the report."""

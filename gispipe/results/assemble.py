@@ -1,0 +1,34 @@
+"""Gathering the stages' arrays into a result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from gispipe.analyses.case import Case, Outcome
+from gispipe.findings import Findings
+from gispipe.progress import announce
+from gispipe.results import layers
+from gispipe.results.provenance import provenance_table
+from gispipe.results.result import Result
+
+
+def assemble(case: Case, outcomes: Sequence[Outcome]) -> Result:
+    """Build every layer."""
+    announce("Building the layers")
+    pipes, layout = case.inputs.pipes, case.layout
+    earlier = case.inputs.findings, layout.findings, case.damage.findings
+    findings = Findings(*earlier, *(outcome.findings for outcome in outcomes))
+    on_links = {name: values for outcome in outcomes for name, values in outcome.links.items()}
+    on_nodes = {name: values for outcome in outcomes for name, values in outcome.nodes.items()}
+    return Result(
+        {
+            "pipes": layers.pipes_layer(case, findings),
+            "segments": layers.segments_layer(case),
+            "links": layers.links_layer(pipes, layout, case.damage, on_links),
+            "nodes": layers.nodes_layer(pipes, layout, on_nodes),
+            **{name: table for outcome in outcomes for name, table in outcome.tables.items()},
+            "findings": layers.findings_layer(pipes, findings),
+            "summary": layers.summary_table(outcomes),
+            "provenance": provenance_table(case.study),
+        }
+    )

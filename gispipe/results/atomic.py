@@ -1,0 +1,85 @@
+"""Replacing a file whole or not at all."""
+
+from __future__ import annotations
+
+import glob
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from gispipe.errors import InputError, bad_input
+
+_ABANDONED_AFTER_S = 24 * 3600
+
+
+def cannot_write(target: Path, reason: object) -> InputError:
+    """The error for a failed write."""
+    fix = "Free some space or choose another folder. Any earlier file there is untouched."
+    return bad_input(f"cannot write it: {reason}", fix, file=target, setting="output.path")
+
+
+def check_writable(target: Path) -> None:
+    """Raise now, before a long run, if the result could not be written."""
+    if target.is_dir():
+        raise bad_input(
+            "this is a folder", "Name a file in it.", file=target, setting="output.path"
+        )
+    folder = next(parent for parent in target.absolute().parents if parent.exists())
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise cannot_write(target, error.strerror) from None
+
+
+@contextmanager
+def replacing(target: Path) -> Iterator[Path]:
+    """Give a fresh path beside the target, and move what is written there into place."""
+    check_writable(target)
+    target = target.resolve()
+    prefix = f".{target.name[:100]}.partial-"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        _remove_abandoned(target.parent, prefix)
+        with tempfile.TemporaryDirectory(
+            prefix=prefix, dir=target.parent, ignore_cleanup_errors=True
+        ) as folder:
+            draft = Path(folder) / target.name
+            yield draft
+            with draft.open("rb+") as stream:
+                os.fsync(stream.fileno())
+            _move_into_place(draft, target)
+    except OSError as error:
+        raise cannot_write(target, error.strerror or error) from None
+
+
+def _remove_abandoned(folder: Path, prefix: str) -> None:
+    """Clear away what killed runs left behind."""
+    for leftover in folder.glob(f"{glob.escape(prefix)}*"):
+        with suppress(OSError):
+            if time.time() - leftover.stat().st_mtime > _ABANDONED_AFTER_S:
+                shutil.rmtree(leftover)
+
+
+def _is_free(path: Path) -> bool:
+    # SQLite would replay another program's log over the new file, and bring the old rows back.
+    return not any(Path(f"{path}{log}").exists() for log in ("-wal", "-journal"))
+
+
+def _move_into_place(draft: Path, target: Path) -> None:
+    if _is_free(target):
+        with suppress(PermissionError):  # Windows will not replace a file that is open.
+            draft.replace(target)
+            return
+    number = 2
+    while (other := target.with_stem(f"{target.stem}-{number}")).exists() or not _is_free(other):
+        number += 1
+    draft.replace(other)
+    raise bad_input(
+        f"it is open in another program, so it was not replaced. The new result is {other}",
+        "Use that file, or close the old one (in QGIS, remove its layers) and run again.",
+        file=target,
+    )

@@ -1,0 +1,125 @@
+"""Writing and reading the result file."""
+
+from __future__ import annotations
+
+import sqlite3
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+import pyogrio.errors
+import shapely
+
+from gispipe.errors import bad_input
+from gispipe.progress import announce
+from gispipe.results.atomic import cannot_write, replacing
+from gispipe.results.attributes import with_text_columns
+from gispipe.results.provenance import FORMAT_VERSION
+from gispipe.results.qml import style_rows
+
+_GEOMETRY_NAMES = {
+    0: "Point",
+    1: "LineString",
+    3: "Polygon",
+    4: "MultiPoint",
+    5: "MultiLineString",
+    6: "MultiPolygon",
+}
+_WHEN_EMPTY = {"findings": "Point", "nodes": "Point", "links": "LineString"}
+
+
+def geometry_type(name: str, frame: gpd.GeoDataFrame) -> str:
+    """The type to declare. QGIS loads a layer without one as a plain table."""
+    widest = int(np.max(shapely.get_type_id(frame.geometry.to_numpy()), initial=-1))
+    return _GEOMETRY_NAMES.get(widest) or _WHEN_EMPTY.get(name, "MultiPolygon")
+
+
+def check_name(path: Path) -> None:
+    """Raise unless the name is a GeoPackage's, which also keeps other files from being replaced."""
+    if path.suffix.lower() != ".gpkg":
+        raise bad_input(
+            "a result is a GeoPackage", "End its name in .gpkg.", file=path, setting="output.path"
+        )
+
+
+class Writer:
+    """Adds layers to a new GeoPackage, keeping their styles for last."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.styles: list[dict[str, object]] = []
+
+    def add(
+        self, name: str, frame: pd.DataFrame, *, append: bool = False, key: str = "fid"
+    ) -> None:
+        kind = geometry_type(name, frame) if isinstance(frame, gpd.GeoDataFrame) else None
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided")
+            pyogrio.write_dataframe(
+                frame,
+                self.path,
+                layer=name,
+                driver="GPKG",
+                geometry_type=kind,
+                promote_to_multi=bool(kind and kind.startswith("Multi")),
+                append=append,
+                use_arrow=True,
+                # Later versions make QGIS before 3.40 warn each time that the file is opened.
+                dataset_options={"VERSION": "1.2"},
+                layer_options={"FID": key},
+            )
+        if kind and not append:
+            self.styles += style_rows(name, frame, kind)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[Writer]:
+    """A writer whose file replaces `path` only when all of it has been written."""
+    check_name(path)
+    with replacing(path) as draft:
+        try:
+            yield (writer := Writer(draft))
+            if writer.styles:
+                writer.add("layer_styles", pd.DataFrame(writer.styles), key="id")
+        except (
+            pyogrio.errors.DataSourceError,
+            pyogrio.errors.DataLayerError,
+            sqlite3.Error,
+        ) as error:
+            raise cannot_write(path, str(error)[-200:]) from None
+
+
+def write_layers(layers: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """Write every layer, each spatial one with its styles."""
+    with writing(path) as writer:
+        for done, (name, frame) in enumerate(layers.items()):
+            announce("Writing the GeoPackage", done / len(layers))
+            writer.add(name, frame)
+
+
+def read_layers(path: Path) -> dict[str, pd.DataFrame]:
+    """Every layer of a result, in the order in which they were written."""
+    if not path.is_file():
+        raise bad_input("there is no such file", "Check the path.", file=path)
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+            query = "SELECT value FROM provenance WHERE key = 'format_version'"
+            version = int(database.execute(query).fetchone()[0])
+            query = "SELECT table_name FROM gpkg_contents WHERE data_type IN ('features', 'attributes') ORDER BY rowid"
+            names = [
+                name
+                for (name,) in database.execute(query)
+                if name not in ("layer_styles", "qgis_projects")
+            ]
+        if version > FORMAT_VERSION:
+            cause = f"it has format {version}, and this gispipe reads up to {FORMAT_VERSION}"
+            raise bad_input(cause, "Upgrade gispipe: the file is from a newer release.", file=path)
+        return {name: with_text_columns(pyogrio.read_dataframe(path, layer=name)) for name in names}
+    except (sqlite3.Error, TypeError, RuntimeError):
+        fix = "Name a GeoPackage that gispipe wrote."
+        raise bad_input("this is not a gispipe result, or it is damaged", fix, file=path) from None

@@ -1,0 +1,189 @@
+"""The layers of a result, built from the stages' arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from gispipe.analyses.case import Case, Outcome
+from gispipe.arrays import Floats, Ints, Shapes, sum_by
+from gispipe.damage.assess import Damage
+from gispipe.findings import Findings
+from gispipe.geometry.lines import Lines
+from gispipe.geometry.profile import Stretches
+from gispipe.inputs.pipes import PipeSet
+from gispipe.network.build import Layout
+from gispipe.results.attributes import own_attributes, with_text_columns
+from gispipe.study import units
+from gispipe.study.network import Demands, Facilities
+
+_SEGMENT_COLUMNS = {"soil": "soil_class", "liquefaction": "liquefaction", **units.INTENSITY_COLUMNS}
+
+
+def layer(columns: Mapping[str, Any], shapes: Shapes | None, lines: Lines) -> pd.DataFrame:
+    """A GeoDataFrame, or a plain table if the pipes have no geometry."""
+    frame = with_text_columns(pd.DataFrame(dict(columns)))
+    return gpd.GeoDataFrame(frame, geometry=shapes, crs=lines.crs) if len(lines) else frame
+
+
+def pipes_layer(case: Case, findings: Findings) -> pd.DataFrame:
+    """One row for each pipe, with the user's own attributes."""
+    pipes, damage = case.inputs.pipes, case.damage
+    count, segments = pipes.pipe_count, damage.segments
+    linked = np.bincount(segments.pipe, minlength=count) > 0
+    columns = {
+        "pipe_id": pipes.ids[:count],
+        "length_m": np.where(linked, pipes.length_m[:count], 0),
+        **_damage_columns(damage, segments.pipe, count),
+    }
+    columns |= own_attributes(pipes.table, case.study.pipes.id, columns, findings)
+    return layer(columns, pipe_shapes(pipes), pipes.lines)
+
+
+def pipe_shapes(pipes: PipeSet) -> Shapes | None:
+    """Each pipe's lines."""
+    stretches = Stretches.whole(pipes.lines.length)
+    shapes = _gathered(pipes.lines, stretches, pipes.owner, len(pipes.ids))
+    return None if shapes is None else shapes[: pipes.pipe_count]
+
+
+def segments_layer(case: Case) -> pd.DataFrame:
+    """One row for each stretch of one ground and one intensity."""
+    pipes, damage = case.inputs.pipes, case.damage
+    segments = damage.segments
+    columns = {
+        "pipe_id": pipes.ids[segments.pipe],
+        "link_id": case.network.link_ids[segments.link],
+        "length_m": segments.length_m,
+        "soil_class": np.full(len(segments), None),
+        "pga_g": np.full(len(segments), np.nan),
+        **{
+            _SEGMENT_COLUMNS[name]: column.shown()
+            for name, column in damage.columns.items()
+            if name in _SEGMENT_COLUMNS
+        },
+        "repair_rate_km": _finite(damage.rate_km),
+        "expected_repairs": _finite(damage.repairs),
+    }
+    if damage.has_leaks:
+        columns |= {"expected_breaks": _finite(damage.breaks), "expected_leaks": _leaks(damage)}
+    shapes = _gathered(pipes.lines, segments.stretches, np.arange(len(segments)), len(segments))
+    return layer(columns, shapes, pipes.lines)
+
+
+def links_layer(
+    pipes: PipeSet, layout: Layout, damage: Damage | None, more: Mapping[str, Any]
+) -> pd.DataFrame:
+    """One row for each link."""
+    network, wiring = layout.network, layout.wiring
+    directions = np.array(["closed", "forward", "backward", "both"], dtype=object)
+    columns = {
+        "link_id": network.link_ids,
+        "pipe_id": pd.Series(pipes.ids[wiring.row]).where(wiring.row < pipes.pipe_count),
+        "from_node": network.node_ids[network.from_node],
+        "to_node": network.node_ids[network.to_node],
+        "direction": directions[network.forward + 2 * network.backward],
+        "length_m": network.length_m,
+        "connected": network.connected[network.from_node] & network.connected[network.to_node],
+        **(_damage_columns(damage, damage.segments.link, network.link_count) if damage else {}),
+        **more,
+    }
+    return layer(
+        columns,
+        _gathered(pipes.lines, wiring.spans, wiring.span_link, network.link_count),
+        pipes.lines,
+    )
+
+
+def nodes_layer(pipes: PipeSet, layout: Layout, more: Mapping[str, Any]) -> pd.DataFrame:
+    """One row for each node."""
+    network = layout.network
+    role = np.full(network.node_count, "junction", dtype=object)
+    site_id = np.full(network.node_count, None, dtype=object)
+    for kind, name in ((Demands, "demand"), (Facilities, "facility")):
+        for group in layout.sites_of(kind):
+            role[group.node] = name
+            if group.sites.is_named:
+                order = np.argsort(group.sites.ids[group.site], kind="stable")[::-1]
+                site_id[group.node[order]] = group.sites.ids[group.site[order]]
+    role[network.is_source] = "source"
+    counted = network.demand * network.connected
+    columns = {
+        "node_id": network.node_ids,
+        "role": role,
+        "site_id": site_id,
+        "connected": network.connected,
+        "demand_share": counted / (counted.sum() or 1),
+        **({"demand_m3d": network.demand} if layout.demand_basis == "demand" else {}),
+        **({} if layout.population is None else {"population": layout.population}),
+        **more,
+    }
+    return layer(columns, _points(layout.wiring.node_xy), pipes.lines)
+
+
+def findings_layer(pipes: PipeSet, findings: Findings) -> pd.DataFrame:
+    """The findings. One that names a pipe but no place is put at the pipe's middle."""
+    frame = findings.to_frame()
+    xy = frame[["x", "y"]].to_numpy(dtype=float, copy=True)
+    unplaced = np.flatnonzero(np.isnan(xy[:, 0]) & frame["pipe_id"].notna())
+    if len(unplaced) and len(pipes.lines):
+        row = pd.Index(pipes.ids, dtype=object).get_indexer(frame["pipe_id"].iloc[unplaced])
+        line = np.minimum(np.searchsorted(pipes.owner, row), len(pipes.lines) - 1)
+        drawn = pipes.owner[line] == row
+        xy[unplaced[drawn]] = pipes.lines.points_at(
+            line[drawn], pipes.lines.length[line[drawn]] / 2
+        )
+        if pipes.table.shapes is not None:
+            other = ~drawn & (row < pipes.pipe_count)
+            xy[unplaced[other]] = shapely.bounds(pipes.table.shapes[row[other]])[:, :2]
+    return layer(frame.drop(columns=["x", "y"]).to_dict("series"), _points(xy), pipes.lines)
+
+
+def summary_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    """Every metric of every analysis."""
+    rows = [metric for outcome in outcomes for metric in outcome.metrics]
+    return pd.DataFrame(rows, columns=["metric", "value", "low", "high", "unit", "method"])
+
+
+def _finite(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _leaks(damage: Damage) -> Floats:
+    return np.asarray(_finite(damage.repairs) - _finite(damage.breaks))
+
+
+def _damage_columns(damage: Damage, group: Ints, count: int) -> dict[str, Floats]:
+    columns = {"expected_repairs": _finite(sum_by(group, damage.repairs, count))}
+    if damage.has_leaks:
+        columns["expected_breaks"] = _finite(sum_by(group, damage.breaks, count))
+        columns["expected_leaks"] = sum_by(group, _leaks(damage), count)
+    return columns | {"p_fail": -np.expm1(-sum_by(group, damage.severing, count)) + 0.0}
+
+
+def _points(xy: Floats) -> Shapes:
+    points: Shapes = shapely.points(np.nan_to_num(xy))
+    points[~np.isfinite(xy).all(axis=1)] = None
+    return points
+
+
+def _gathered(lines: Lines, stretches: Stretches, owner: Ints, count: int) -> Shapes | None:
+    """The geometry of each owner: LineStrings, or MultiLineStrings if any has several parts."""
+    if not len(lines):
+        return None
+    drawn = stretches.line >= 0
+    parts, owner = (
+        lines.cut(stretches.line[drawn], stretches.start[drawn], stretches.end[drawn]),
+        owner[drawn],
+    )
+    shapes = np.full(count, None, dtype=object)
+    if (np.diff(owner) == 0).any():
+        shapely.multilinestrings(parts, indices=owner, out=shapes)
+    else:
+        shapes[owner] = parts
+    return shapes

@@ -1,0 +1,155 @@
+"""How each column is shown: its name in words, its classes and their colours.
+
+The ramp darkens steadily, so it reads in grey and with any kind of colour blindness. The
+categories use Okabe and Ito's palette.
+"""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gispipe.arrays import Floats, Ints
+
+RAMP = ("#b4c2ce", "#fdb42f", "#ed7953", "#cc4778", "#8b0aa5", "#0d0887")
+CATEGORIES = (
+    "#e69f00",
+    "#56b4e9",
+    "#009e73",
+    "#0072b2",
+    "#d55e00",
+    "#cc79a7",
+    "#f0e442",
+    "#000000",
+)
+NO_VALUE = "#5ab4ac"
+_NAMED_COLOURS = {
+    "severity": {"error": "#000000", "warning": "#d55e00", "info": "#56b4e9"},
+    "connected": {"true": "#0072b2", "false": "#d55e00"},
+}
+
+TITLES = {
+    "p_isolated": "Probability of isolation",
+    "p_fail": "Probability of failure",
+    "expected_repairs": "Expected repairs",
+    "repair_rate_km": "Repairs per km",
+    "pga_g": "PGA (g)",
+    "pgv_cms": "PGV (cm/s)",
+    "pgd_m": "PGD (m)",
+    "soil_class": "Soil class",
+    "liquefaction": "Liquefaction",
+    "connected": "Has a source before the earthquake",
+    "severity": "Severity",
+}
+STYLED = {
+    "pipes": ("p_fail", "expected_repairs"),
+    "segments": ("repair_rate_km", "soil_class", "liquefaction", "pga_g", "pgv_cms", "pgd_m"),
+    "links": ("p_fail", "connected"),
+    "nodes": ("p_isolated", "connected"),
+    "findings": ("severity",),
+}
+"""The columns of each layer that get a style. The first that is present is the default."""
+_HIGH_IS_GOOD: tuple[str, ...] = ()
+_NO_VALUE_WORDS = {"p_isolated": "No source before the earthquake"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One line of a legend. `weight` runs from 0 for the least concern to 1 for the most."""
+
+    label: str
+    colour: str
+    weight: float
+    low: float = np.nan
+    high: float = np.nan
+    value: str | None = None
+
+
+@dataclass(frozen=True)
+class Legend:
+    """A column's entries. Values that none of them covers are shown as `other`."""
+
+    column: str
+    title: str
+    entries: list[Entry]
+    other: Entry
+    is_graded: bool
+
+    def classify(self, values: pd.Series) -> Ints:
+        """Each value's entry, with `len(entries)` for `other`."""
+        if self.is_graded:
+            numbers = values.to_numpy(dtype=float, na_value=np.nan)
+            index = np.searchsorted([entry.high for entry in self.entries[:-1]], numbers)
+            return np.where(np.isnan(numbers), len(self.entries), index)
+        index = pd.Index([entry.value for entry in self.entries]).get_indexer(_as_text(values))
+        return np.where(index < 0, len(self.entries), index)
+
+
+def styled_columns(name: str, frame: pd.DataFrame) -> list[str]:
+    """The columns of a layer that get a style, the default first."""
+    present = [column for column in STYLED.get(name, ()) if column in frame.columns]
+    return [column for column in present if frame[column].notna().any()] or present[:1]
+
+
+def legend_of(column: str, values: pd.Series) -> Legend:
+    """Classes with round limits for numbers, and one for each value of anything else."""
+    title = TITLES.get(column, column)
+    other = Entry(_NO_VALUE_WORDS.get(column, "No value"), NO_VALUE, 0.2)
+    if values.dtype.kind not in "iuf":
+        common = sorted(_as_text(values).value_counts().index[: 3 * len(CATEGORIES)])
+        colours = _NAMED_COLOURS.get(column) or dict(zip(common, itertools.cycle(CATEGORIES)))
+        words = {"true": "Yes", "false": "No"}
+        entries = [
+            Entry(
+                words.get(name, name), colour, 0.2 if name in ("info", "true") else 0.6, value=name
+            )
+            for name, colour in colours.items()
+        ]
+        return Legend(column, title, entries, Entry("Other", "#999999", 0.2), is_graded=False)
+    limits = _round_limits(values.to_numpy(dtype=float, na_value=np.nan))
+    steps = (
+        np.linspace(0, len(RAMP) - 1, len(limits) - 1).round().astype(int)
+        if len(limits) > 2
+        else [2 * (limits[-1] > 0)]
+    )
+    entries = []
+    for (low, high), step in zip(
+        itertools.pairwise(limits), steps[:: -1 if column in _HIGH_IS_GOOD else 1], strict=True
+    ):
+        label = f"{low:,.6g} – {high:,.6g}" if low < high else f"{low:,.6g}"
+        entries.append(Entry(label, RAMP[step], step / (len(RAMP) - 1), low, high))
+    return Legend(column, title, entries, other, is_graded=True)
+
+
+def _as_text(values: pd.Series) -> pd.Series:
+    return values.map({True: "true", False: "false"}) if values.dtype.kind == "b" else values
+
+
+def _round_limits(values: Floats) -> list[float]:
+    values = values[np.isfinite(values)]
+    least, most = (values.min(), values.max()) if len(values) else (0.0, 0.0)
+    if most - least <= 1e-9 * abs(most):
+        return [float(least), float(most)]
+    nonzero = values[values > 0]
+    if least >= 0 and most > 5 * np.median(nonzero):  # Skewed: steps of 1, 2, 5.
+        top = np.quantile(nonzero, 0.995)
+        ladder = np.outer(
+            10.0 ** np.arange(np.floor(np.log10(top)) - 4, np.log10(most) + 2), [1, 2, 5]
+        ).ravel()
+        inner = ladder[ladder < top * (1 - 1e-9)]
+        wide = inner[-len(RAMP) + 1] > np.quantile(nonzero, 0.8)
+        return [
+            0.0,
+            *inner[:: -2 if wide else -1][: len(RAMP) - 1][::-1].tolist(),
+            float(ladder[ladder >= most][0]),
+        ]
+    decade = 10.0 ** np.floor(np.log10((most - least) / len(RAMP)))
+    for step in decade * np.array([1, 2, 2.5, 5, 10, 20]):
+        first, last = np.floor(least / step), np.ceil(most / step)
+        if last - first <= len(RAMP):
+            break
+    limits = np.arange(first, last + 1) * step + 0.0
+    return [float(min(limits[0], least)), *limits[1:-1].tolist(), float(max(limits[-1], most))]

@@ -1,0 +1,101 @@
+"""What a result was made from, so that it can be checked and made again."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import platform
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+
+import pandas as pd
+import pyogrio
+import pyproj
+import shapely
+
+from gispipe.damage.presets import resolve
+from gispipe.study.root import Study, data_in
+
+FORMAT_VERSION = 1
+_LIBRARIES = (
+    "gispipe",
+    "numpy",
+    "scipy",
+    "numba",
+    "pandas",
+    "geopandas",
+    "shapely",
+    "pyproj",
+    "pyogrio",
+    "rasterio",
+)
+_SIDECARS = (".dbf", ".shx", ".prj", ".cpg", ".hdr", ".tfw")
+_WHOLE_HASH_BYTES = 2**30
+
+
+def provenance_table(study: Study) -> pd.DataFrame:
+    """The format version, the study with its defaults filled in, input hashes and versions."""
+    rows = {
+        "format_version": str(FORMAT_VERSION),
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "title": study.title or (study._origin.file.stem if study._origin.file else "Study"),
+        "seed": str(study.simulation.seed),
+        "study": json.dumps(
+            study.model_dump(mode="json", by_alias=True, exclude_none=True), ensure_ascii=False
+        ),
+    }
+    if study.damage.model is not None:
+        rows["damage_model"] = resolve(study.damage.model).model_dump_json(
+            by_alias=True, exclude_none=True
+        )
+    rows |= input_hashes(study)
+    rows |= {f"version:{name}": metadata.version(name) for name in _LIBRARIES}
+    rows |= {
+        "version:python": platform.python_version(),
+        "version:GDAL": pyogrio.__gdal_version_string__,
+        "version:PROJ": pyproj.proj_version_str,
+        "version:GEOS": shapely.geos_version_string,
+    }
+    return pd.DataFrame({"key": list(rows), "value": list(rows.values())})
+
+
+def input_hashes(settings: object) -> dict[str, str]:
+    """The SHA-256 of each input, and of the files beside it that are part of it."""
+    hashes = {}
+    for key, data in data_in(settings):
+        if isinstance(data, pd.DataFrame):
+            hashes[f"sha256:{key}"] = _frame_hash(data)
+        else:
+            hashes |= {f"sha256:{key}:{file.name}": _file_hash(file) for file in _files_of(data)}
+    return hashes
+
+
+def _files_of(path: Path) -> list[Path]:
+    if path.is_dir():
+        return sorted(file for file in path.iterdir() if file.is_file())
+    suffixes = (
+        [*_SIDECARS, *map(str.upper, _SIDECARS)]
+        if path.suffix.lower() in (".shp", ".flt", ".bil", ".asc")
+        else []
+    )
+    return [file for file in (path, *map(path.with_suffix, suffixes)) if file.is_file()]
+
+
+def _file_hash(path: Path) -> str:
+    status = path.stat()
+    if status.st_size > _WHOLE_HASH_BYTES:  # A national raster, of which only a window is read.
+        return f"not hashed: {status.st_size} bytes, modified at {status.st_mtime_ns} ns"
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _frame_hash(frame: pd.DataFrame) -> str:
+    digest = hashlib.sha256(repr((list(frame.columns), str(getattr(frame, "crs", "")))).encode())
+    for _, series in frame.items():
+        if series.dtype.name == "geometry":
+            series = pd.Series(shapely.to_wkb(series.to_numpy()))
+        elif series.dtype == object:
+            series = series.map(str)
+        digest.update(pd.util.hash_pandas_object(series, index=False).to_numpy().tobytes())
+    return digest.hexdigest()

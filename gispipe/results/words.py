@@ -1,0 +1,81 @@
+"""The answer in plain words."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+_WARNING_KINDS_SHOWN = 8
+
+
+def figure(value: float) -> str:
+    """About three significant digits, with no exponent."""
+    if abs(value) >= 100 or value == round(value):
+        return f"{value:,.0f}"
+    return f"{value:.3g}" if abs(value) >= 1e-3 else "under 0.001"
+
+
+def percent(share: float) -> str:
+    """A share as a percentage."""
+    return f"{100 * share:.3g}%" if share >= 1e-6 or share == 0 else "under 0.0001%"
+
+
+def in_plain_words(layers: Mapping[str, pd.DataFrame]) -> list[str]:
+    """The summary as sentences, then the warnings."""
+    return [*answer(layers), *warnings_in_words(layers["findings"])]
+
+
+def answer(layers: Mapping[str, pd.DataFrame]) -> list[str]:
+    """One sentence for each main figure that the summary has."""
+    summary = layers["summary"].set_index("metric")
+    value = summary["value"].to_dict()
+
+    def share(metric: str) -> str:
+        low, high = summary.loc[metric, ["low", "high"]]
+        interval = f" (95% interval {percent(low)} to {percent(high)})" if low < high else ""
+        return percent(value[metric]) + interval
+
+    lines = []
+    if "pipes" in value:
+        length = f", {value['length_km']:,.2f} km," if "length_km" in value else ""
+        parts = (
+            "one connected network"
+            if value["components"] == 1
+            else f"{value['components']:,.0f} separate parts"
+        )
+        lines.append(f"{value['pipes']:,.0f} pipes{length} make {parts}.")
+    if value.get("length_without_source_km"):
+        lines.append(
+            f"{figure(value['length_without_source_km'])} km has no source even before the earthquake."
+        )
+    if "expected_repairs" in value:
+        breaks = (
+            f", of which {figure(value['expected_breaks'])} are breaks"
+            if "expected_breaks" in value
+            else ""
+        )
+        lines.append(f"Expect {figure(value['expected_repairs'])} repairs{breaks}.")
+    if "demand_isolated" in value:
+        lines.append(
+            f"On average {share('demand_isolated')} of demand is cut off from every source."
+        )
+    if "people_isolated" in value:
+        lines.append(f"That leaves about {figure(value['people_isolated'])} people without water.")
+    return lines
+
+
+def warnings_in_words(findings: pd.DataFrame) -> list[str]:
+    """One example of each kind of warning."""
+    warnings = findings[findings["severity"] == "warning"]
+    if warnings.empty:
+        return []
+    lines = [
+        f"{len(warnings):,} warning{'s' if len(warnings) > 1 else ''}; see the findings layer:"
+    ]
+    for kind, group in list(warnings.groupby("kind", sort=False))[:_WARNING_KINDS_SHOWN]:
+        first = group.iloc[0]
+        pipe = "" if pd.isna(first["pipe_id"]) else f"pipe {first['pipe_id']}: "
+        count = f" ({len(group):,}), such as" if len(group) > 1 else ":"
+        lines.append(f"  {kind}{count} {pipe}{first['message']}")
+    return lines
