@@ -1,0 +1,65 @@
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+from builders import ROOT, cli
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "quick",
+    max_examples=40,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+QGIS_PYTHON = Path("/usr/bin/python3")
+
+
+def unavailable(reason):
+    """Skip, except in CI, where nothing may be missing."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = ROOT.parent / "shared"
+    if not (folder / "data").is_dir():
+        unavailable("the third-party data in ../shared/data is absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def real(shared):
+    return shared / "data"
+
+
+@pytest.fixture(scope="session")
+def qgis():
+    """Runs the Python that has QGIS, and returns what it printed."""
+
+    def run(*arguments):
+        environment = {k: v for k, v in os.environ.items() if not k.startswith("PYTHON")}
+        environment["QT_QPA_PLATFORM"] = "offscreen"
+        command = [QGIS_PYTHON, *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, text=True, env=environment, timeout=300)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    try:
+        run("-c", "import qgis.core, osgeo_utils")
+    except (AssertionError, OSError):
+        unavailable("QGIS is absent (Debian: python3-qgis, qgis-providers, python3-gdal)")
+    return run
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The folder of a finished `gispipe demo`."""
+    folder = tmp_path_factory.mktemp("demo")
+    done = cli("demo", folder)
+    assert done.exit_code == 0, done.output
+    return folder
