@@ -65,6 +65,15 @@ class Problems:
         except InputError as error:
             self.add(error)
 
+    @contextmanager
+    def fatal(self) -> Iterator[None]:
+        """A step that the rest depends on: its error is raised at once, with those so far."""
+        try:
+            yield
+        except InputError as error:
+            self.add(error)
+            raise InputError(*self.found) from None
+
     def raise_any(self) -> None:
         if self.found:
             raise InputError(*self.found)
@@ -75,6 +84,11 @@ def listing(items: Iterable[object], *, most: int = 8) -> str:
     names = [str(item) for item in items]
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+def counted(count: float, noun: str) -> str:
+    """A count with its noun, as in "1 pipe" and "1,200 pipes"."""
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
 def choose_from(wrong: str, choices: Sequence[str]) -> str:

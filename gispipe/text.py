@@ -46,6 +46,8 @@ def detect_encoding(data: bytes, *, broken: float = 0.0) -> tuple[str, bool]:
     for name in ("euc_jp", "cp932"):
         if decodes(data, name, broken) and _is_japanese(data.decode(name, "ignore")):
             return name, False
+    if decodes(data, "utf-8", 0.5):  # A stray byte, at which decoding will name the line.
+        return "utf-8", False
     return ("cp1252" if decodes(data, "cp1252") else "latin-1"), False
 
 
@@ -95,6 +97,11 @@ def tidy(value: object) -> str:
     return as_id(" ".join(unicodedata.normalize("NFKC", str(value)).split()))
 
 
+def column_key(name: object) -> str:
+    """A column's name as it is compared: `Length M` is `length_m`."""
+    return folded(name).replace(" ", "_")
+
+
 def folded(value: object) -> str:
-    """A class or column name as it is compared."""
+    """A class name as it is compared."""
     return tidy(value).casefold()

@@ -50,9 +50,9 @@ class Damage:
         return any(term.break_share < 1 for term in self.terms)
 
 
-def lay_covers(inputs: Inputs, findings: Findings) -> list[Cover]:
+def lay_covers(inputs: Inputs, findings: Findings, problems: Problems) -> list[Cover]:
     """The ground and the shaking along the pipes."""
-    problems, covers = Problems(), []
+    covers = []
     announce("Cutting the pipes by ground type")
     for ground in inputs.ground:
         with problems.gather():
@@ -64,14 +64,14 @@ def lay_covers(inputs: Inputs, findings: Findings) -> list[Cover]:
                 surface_along(surface, name, inputs.pipes.lines, inputs.pipes.pipe_count, findings)
             )
             _check_peak(name, surface, covers[-1], findings)
-    problems.raise_any()
     return covers
 
 
 def assess(inputs: Inputs, layout: Layout) -> Damage:
     """Cut the links into segments, and apply the damage model."""
-    findings = Findings()
-    covers = lay_covers(inputs, findings)
+    findings, problems = Findings(), Problems()
+    covers = lay_covers(inputs, findings, problems)
+    problems.raise_any()
     announce("Computing damage rates")
     return damage_from(inputs.pipes, layout, covers, inputs.study.damage, findings)
 
@@ -166,8 +166,10 @@ def _require_model(
 
 def _check_peak(name: str, surface: Surface, cover: Cover, findings: Findings) -> None:
     """Shaking that is too faint everywhere is more likely a wrong unit."""
+    if name not in _FAINT:
+        return
     peak = float(np.nanmax(cover.columns[name].values))
-    implausible, faint = _FAINT.get(name, (0, 0))
+    implausible, faint = _FAINT[name]
     text = f"the strongest {name.upper()} at any pipe is only {peak:.2g} {units.INTENSITIES[name].unit}"
     if 0 < peak < implausible and surface.quantity.unit_named(surface.unit or "g") == "gal":
         raise surface.error(text, "If the values are in g, set the unit to g.", "unit")

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from gispipe.errors import bad_input, choose_from
 from gispipe.study.damage import Factor, Model, Term
-from gispipe.study.yaml_file import read_yaml
+from gispipe.study.yaml_file import parse_yaml
 from gispipe.text import folded
 
 _FOLDER = Path(__file__).parent / "models"
@@ -26,7 +26,8 @@ def preset(name: str) -> Model:
     if folded(name) not in preset_names():
         fix = choose_from(name, preset_names())
         raise bad_input(f"there is no damage model '{name}'", fix, setting="damage.model")
-    return Model.model_validate(read_yaml(_FOLDER / f"{folded(name)}.yaml")[0])
+    path = _FOLDER / f"{folded(name)}.yaml"
+    return Model.model_validate(parse_yaml(path.read_text(encoding="utf-8"), file=path)[0])
 
 
 def resolve(model: Model) -> Model:

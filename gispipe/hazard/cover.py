@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gispipe.arrays import Bools, Floats, Ints
-from gispipe.geometry.profile import Profile
+from gispipe.errors import counted
+from gispipe.geometry.lines import Lines
+from gispipe.geometry.profile import Profile, Stretches
 from gispipe.inputs.attributes import Column
 
 
@@ -33,5 +35,11 @@ def amount_of(length_m: Floats, which: Bools) -> str:
     """Word a length of pipe, or a number of places if they have no length."""
     metres = np.nansum(length_m[which])
     if metres == 0:
-        return f"{which.sum():,} place{'s' if which.sum() > 1 else ''}"
+        return counted(which.sum(), "place")
     return f"{metres / 1e3:,.2f} km of pipe" if metres >= 10 else f"{metres:.2g} m of pipe"
+
+
+def longest_at(lines: Lines, pieces: Stretches, which: Bools) -> Floats:
+    """Where the longest of some pieces is, as an array of one point."""
+    longest = np.argmax(np.where(which, pieces.length, -1), keepdims=True)
+    return lines.points_at(pieces.line[longest], pieces.middle[longest])

@@ -6,26 +6,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from gispipe.arrays import Bools, Ints, sum_by
+from gispipe.arrays import Bools, Floats, Ints, sum_by
 from gispipe.errors import bad_input
 from gispipe.findings import Findings
 from gispipe.geometry.lines import Lines
 from gispipe.geometry.polygons import PolygonCut, cut_by_polygons
-from gispipe.geometry.profile import NOTHING
-from gispipe.hazard.cover import Cover, amount_of
+from gispipe.geometry.profile import NOTHING, Profile, Stretches
+from gispipe.hazard.cover import Cover, amount_of, longest_at
+from gispipe.hazard.maps import sample_grid
 from gispipe.inputs.attributes import Column
-from gispipe.inputs.ground import GroundMap
+from gispipe.inputs.ground import GroundMap, band_of
+from gispipe.inputs.surfaces import Surface
 
 
 def ground_along(ground: GroundMap, lines: Lines, findings: Findings) -> Cover:
     """Cut the lines wherever the ground changes."""
+    if ground.vs30 is not None and ground.bands is not None:
+        return _classes_from_vs30(ground, ground.vs30, ground.bands, lines, findings)
     if ground.polygons is None:
         return Cover(None, ground.columns)
     cut = cut_by_polygons(lines, ground.polygons)
     # Beside its outer border a pipe may be on the default ground, if that is stated.
     inside_only = cut.without_bare_sides()
     bare = sum_by(inside_only.piece, inside_only.row == NOTHING, len(cut.pieces)) > 0
-    _report_uncovered(ground, lines, cut, bare, findings)
+    _report_uncovered(ground, lines, cut.pieces, bare, findings)
     cut = inside_only if ground.outside is None else cut
     columns = {name: _with_outside(ground, name) for name in ground.columns}
     # Polygons that are alike count as one, so that the border between them cuts nothing.
@@ -35,6 +39,21 @@ def ground_along(ground: GroundMap, lines: Lines, findings: Findings) -> Cover:
     _report_overlaps(ground, cut, option[cut.row], findings)
     rows = np.append(first, -1)
     return Cover(cut.profile(option[cut.row]), {n: c.take(rows) for n, c in columns.items()})
+
+
+def _classes_from_vs30(
+    ground: GroundMap, vs30: Surface, bands: Floats, lines: Lines, findings: Findings
+) -> Cover:
+    sampled = sample_grid(vs30, lines)
+    known = np.isfinite(sampled.value)
+    bare = sum_by(sampled.piece, known, len(sampled.pieces)) == 0
+    _report_uncovered(ground, lines, sampled.pieces, bare, findings)
+    keep = known | bare[sampled.piece]
+    band = band_of(sampled.value[keep], bands)
+    return Cover(
+        Profile.of(sampled.pieces.line, sampled.pieces.start, sampled.piece[keep], band),
+        ground.columns,
+    )
 
 
 def _with_outside(ground: GroundMap, name: str) -> Column:
@@ -50,22 +69,21 @@ def _with_outside(ground: GroundMap, name: str) -> Column:
 
 
 def _report_uncovered(
-    ground: GroundMap, lines: Lines, cut: PolygonCut, bare: Bools, findings: Findings
+    ground: GroundMap, lines: Lines, pieces: Stretches, bare: Bools, findings: Findings
 ) -> None:
     if not bare.any():
         return
-    key, amount = ground.key, amount_of(cut.pieces.length, bare)
+    key, amount = ground.key, amount_of(pieces.length, bare)
     if ground.outside is None:
-        longest = np.argmax(np.where(bare, cut.pieces.length, -1), keepdims=True)
-        x, y = lines.points_at(cut.pieces.line[longest], cut.pieces.middle[longest])[0]
+        x, y = longest_at(lines, pieces, bare)[0]
         fix = f"Set {key}.default to the class there."
         raise bad_input(
-            f"no polygon covers {amount}, as at ({x:.9g}, {y:.9g})",
+            f"it does not cover {amount}, as at ({x:.9g}, {y:.9g})",
             f"Check {key}.crs and pipes.crs: the layers do not meet at all." if bare.all() else fix,
             file=ground.file,
             setting=f"{key}.default",
         )
-    message = f"No {key} polygon covers {amount}; the class there is {ground.outside}."
+    message = f"The {key} layer does not cover {amount}; the class there is {ground.outside}."
     if bare.all():
         message += f" That is every pipe: check {key}.crs."
     findings.note(f"outside_{key}", "warning" if bare.all() else "info", message)

@@ -14,7 +14,7 @@ from gispipe.geometry.cells import cut_by_cells
 from gispipe.geometry.lines import Lines
 from gispipe.geometry.polygons import cut_by_polygons
 from gispipe.geometry.profile import Profile, Stretches
-from gispipe.hazard.cover import Cover, amount_of
+from gispipe.hazard.cover import Cover, amount_of, longest_at
 from gispipe.hazard.grids import GridReader
 from gispipe.inputs.attributes import Column
 from gispipe.inputs.raster import Grid
@@ -25,7 +25,7 @@ _BILINEAR_STEPS = 8
 
 
 @dataclass(frozen=True)
-class _Sampled:
+class Sampled:
     """Pairs of a piece and a value. Pairs with one `option` have one value."""
 
     pieces: Stretches
@@ -41,7 +41,7 @@ def surface_along(
 ) -> Cover:
     """Cut the lines wherever the surface changes."""
     if isinstance(surface.data, Grid):
-        sampled = _sample_grid(surface, surface.data, lines)
+        sampled = sample_grid(surface, lines)
     elif isinstance(surface.data, PolygonValues):
         sampled = _sample_polygons(surface.data, lines)
     else:
@@ -61,8 +61,10 @@ def surface_along(
     return Cover(profile, {name: Column(values, surface.file, surface.key)})
 
 
-def _sample_grid(surface: Surface, grid: Grid, lines: Lines) -> _Sampled:
-    reader = GridReader(grid, lines.plane, surface.from_stored)
+def sample_grid(surface: Surface, lines: Lines) -> Sampled:
+    """Cut the lines at a grid's cells, and read their values."""
+    assert isinstance(surface.data, Grid)
+    reader = GridReader(surface.data, lines.plane, surface.from_stored)
     steps = _BILINEAR_STEPS if surface.bilinear else 1
     cut = cut_by_cells(lines, reader.to_cells(lines.xy) * steps, reader.cell_m / steps)
     cell = cut.cell // steps
@@ -71,7 +73,7 @@ def _sample_grid(surface: Surface, grid: Grid, lines: Lines) -> _Sampled:
         smooth = reader.interpolated(cut.middle / steps)[cut.piece]
         option = np.where(np.isnan(value), np.arange(len(cell)) + len(cell), cut.piece)
         value = np.where(np.isnan(value), np.nan, smooth)
-    return _Sampled(
+    return Sampled(
         cut.pieces,
         cut.piece,
         option,
@@ -80,7 +82,7 @@ def _sample_grid(surface: Surface, grid: Grid, lines: Lines) -> _Sampled:
     )
 
 
-def _sample_polygons(data: PolygonValues, lines: Lines) -> _Sampled:
+def _sample_polygons(data: PolygonValues, lines: Lines) -> Sampled:
     cut = cut_by_polygons(lines, data.polygons)
     value = np.append(data.values, np.nan)[cut.row]
     option = np.where(np.isnan(value), -1 - np.arange(len(value)), cut.row)
@@ -90,16 +92,15 @@ def _sample_polygons(data: PolygonValues, lines: Lines) -> _Sampled:
         row, distance = known.nearest(cut.middle[cut.piece[which]])
         return data.values[row], distance
 
-    return _Sampled(cut.pieces, cut.piece, option, value, nearest)
+    return Sampled(cut.pieces, cut.piece, option, value, nearest)
 
 
 def _fill(
-    surface: Surface, sampled: _Sampled, lacking: Bools, lines: Lines, findings: Findings
+    surface: Surface, sampled: Sampled, lacking: Bools, lines: Lines, findings: Findings
 ) -> Floats | float:
     key, pieces = surface.key, sampled.pieces
     amount = amount_of(pieces.length, lacking)
-    longest = np.argmax(np.where(lacking, pieces.length, -1), keepdims=True)
-    xy = lines.points_at(pieces.line[longest], pieces.middle[longest])
+    xy = longest_at(lines, pieces, lacking)
     if isinstance(surface.outside, str) and lacking.all():
         fix = f"Check {key}.crs and pipes.crs. To use one value there, set {key}.outside to it."
         raise surface.error(f"it has no data at any pipe ({amount} outside it)", fix, "outside")

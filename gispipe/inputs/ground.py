@@ -6,14 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gispipe.arrays import Floats, Ints
+from gispipe.errors import bad_input
 from gispipe.findings import Findings
 from gispipe.geometry.polygons import Polygons
 from gispipe.inputs.attributes import Column, read_classes, read_numbers
 from gispipe.inputs.layers import polygons_of, read_layer
 from gispipe.inputs.pipes import PipeSet
+from gispipe.inputs.surfaces import Surface, open_grid
 from gispipe.inputs.table import Table
-from gispipe.study import units
+from gispipe.study import maps, units
 from gispipe.study.base import Attribute
+from gispipe.study.damage import band_start
 from gispipe.study.maps import Liquefaction, Soil
 from gispipe.text import folded, tidy
 
@@ -34,11 +38,16 @@ class GroundMap:
     polygons: Polygons | None
     outside: str | None
     """The class beyond the polygons."""
+    vs30: Surface | None = None
+    """A raster, in place of polygons. Then `columns` has a row for each of the `bands`."""
+    bands: Floats | None = None
 
 
 def read_ground(settings: Soil | Liquefaction, pipes: PipeSet, findings: Findings) -> GroundMap:
     """Read the soil or the liquefaction layer."""
     key = "soil" if isinstance(settings, Soil) else "liquefaction"
+    if isinstance(settings, Soil) and settings.vs30_classes and settings.class_ is None:
+        return _read_vs30_raster(settings, pipes, findings)
     if settings.path is None:
         table, polygons = pipes.table_as(key), None
     else:
@@ -57,6 +66,34 @@ def read_ground(settings: Soil | Liquefaction, pipes: PipeSet, findings: Finding
     )
 
 
+def band_of(vs30: Floats, bands: Floats) -> Ints:
+    """The band of each Vs30; -1 where it is unknown or below them all."""
+    return np.where(np.isfinite(vs30), np.searchsorted(bands, vs30, side="right") - 1, -1)
+
+
+def _vs30_bands(settings: Soil, file: str) -> tuple[Floats, Column]:
+    """Where each band starts, and the classes of the bands with the default after them."""
+    bands = sorted(
+        (band_start(key) or 0, tidy(name)) for key, name in (settings.vs30_classes or {}).items()
+    )
+    names = [*(name for _, name in bands), settings.default and tidy(settings.default)]
+    return np.array([start for start, _ in bands]), Column.of_classes(
+        names, file, "soil.vs30_classes"
+    )
+
+
+def _read_vs30_raster(settings: Soil, pipes: PipeSet, findings: Findings) -> GroundMap:
+    if unused := settings.given("alluvium_thickness") or list(settings.attributes):
+        raise bad_input(
+            f"a raster has no {unused[0]}", "Use polygons with a column of Vs30.", setting="soil"
+        )
+    grid = open_grid(maps.Surface(path=settings.path, crs=settings.crs), "soil", pipes, findings)
+    file = str(settings.path)
+    bands, classes = _vs30_bands(settings, file)
+    vs30 = Surface(grid, units.VS30, "soil", file, "m/s")
+    return GroundMap("soil", file, {"soil": classes}, None, settings.default, vs30, bands)
+
+
 def _class_attribute(settings: Soil | Liquefaction, inside: str | None) -> Attribute:
     if settings.class_ is None:
         return Attribute(value=inside if settings.path is not None else settings.default or inside)
@@ -66,7 +103,13 @@ def _class_attribute(settings: Soil | Liquefaction, inside: str | None) -> Attri
 
 
 def _soil_columns(settings: Soil, table: Table, findings: Findings) -> dict[str, Column]:
-    columns = {"soil": read_classes(table, _class_attribute(settings, None), "class", findings)}
+    if settings.vs30_classes and settings.class_:
+        attribute = settings.class_.model_copy(update={"unit": settings.class_.unit or "m/s"})
+        vs30 = read_numbers(table, attribute, units.VS30, "class", findings)
+        bands, classes = _vs30_bands(settings, table.file)
+        columns = {"soil": classes.take(band_of(vs30.values, bands))}
+    else:
+        columns = {"soil": read_classes(table, _class_attribute(settings, None), "class", findings)}
     if thickness := settings.alluvium_thickness:
         name = "alluvium_thickness"
         columns[name] = read_numbers(table, thickness, units.DEPTH, name, findings)

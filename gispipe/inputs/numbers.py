@@ -16,7 +16,7 @@ UNKNOWN_WORDS = frozenset(
 )
 _NOMINAL = re.compile(r"(?:dn|de|od|φ|ø|⌀|∅|呼び径|口径) ?(.+)|(\d+) ?(?:a|φ)")
 _FRACTION = re.compile(r"(?:(\d+)[ .-])?(\d+)[/⁄](\d+)")
-_NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,][\d.,' /⁄-]*?(?:e[-+]?\d+)?) ?([^\d.,' /-].*|'')?")
+_NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,][\d.,' /⁄-]*?(?:e[-+]?\d+)?) ?([^\d.,' /⁄-].*|'')?")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = {

@@ -77,14 +77,17 @@ class _Rows:
 
 
 def read_pipes(
-    table: Table, settings: Pipes, connectors: tuple[Table, Links] | None, findings: Findings
+    table: Table,
+    settings: Pipes,
+    connectors: tuple[Table, Links] | None,
+    findings: Findings,
+    problems: Problems,
 ) -> PipeSet:
-    """Clean the pipes' table, and append the connectors to it."""
+    """Clean the pipes' table, and append the connectors. Unreadable attributes go to `problems`."""
     if len(table) == 0:
         raise table.error("it has no pipes", "Check the file, and `layer`.", "path")
-    problems = Problems()
     attributes = _read_attributes(table, settings, problems, findings)
-    with problems.gather():
+    with problems.fatal():
         groups = [_read_rows(table, settings, "p", findings)]
         shapes = [_shapes(table)]
         if connectors is not None:
@@ -94,7 +97,6 @@ def read_pipes(
             )
         parts, owner = single_parts(np.concatenate(shapes), shapely.GeometryType.LINESTRING)
         _check_lines(table, settings, parts, owner)
-    problems.raise_any()
 
     ids = np.concatenate([group.ids for group in groups])
     named = [group.ends for group in groups if group.ends is not None]

@@ -33,6 +33,16 @@ class Grid:
     """The unit that the file declares."""
 
 
+@dataclass(frozen=True)
+class InMemory:
+    """Reads a grid that is held whole."""
+
+    values: Floats
+
+    def __call__(self, rows: slice, columns: slice) -> Floats:
+        return self.values[rows, columns]
+
+
 def is_raster(path: Path) -> bool:
     """Whether GDAL opens the file as a raster."""
     try:

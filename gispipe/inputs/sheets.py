@@ -22,7 +22,7 @@ from gispipe.findings import Findings
 from gispipe.inputs.numbers import decimal_marks
 from gispipe.inputs.table import Table
 from gispipe.study.base import Layer
-from gispipe.text import decode, detect_encoding, folded
+from gispipe.text import column_key, decode, detect_encoding, folded
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
@@ -37,7 +37,7 @@ def read_sheet(
 ) -> Table:
     """Read a table. The header is the row that best matches the `wanted` column names."""
     limits.refuse_beyond(limits.TABLE_BYTES, path.stat().st_size, "bytes", fix=_SMALLER, file=path)
-    wanted = {folded(name) for name in wanted}
+    wanted = set(map(column_key, wanted))
     if is_workbook := path.suffix.lower() in WORKBOOK_SUFFIXES:
         rows = _workbook_rows(path, settings, key)
     else:
@@ -108,7 +108,10 @@ def _find_header(rows: list[Row], wanted: set[str]) -> tuple[int, tuple[int, int
     """The index of the header, and how convincing it is."""
     usual = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
     scores = [
-        (len(wanted & set(map(folded, _names(cells)))), min(len(cells) - cells.count(None), usual))
+        (
+            len(wanted & set(map(column_key, _names(cells)))),
+            min(len(cells) - cells.count(None), usual),
+        )
         for _, cells in rows
     ]
     return scores.index(max(scores)), max(scores)

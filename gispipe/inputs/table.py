@@ -10,7 +10,7 @@ from pyproj import CRS
 
 from gispipe.arrays import Bools, Ints, Shapes
 from gispipe.errors import InputError, bad_input, choose_from, listing
-from gispipe.text import folded
+from gispipe.text import column_key
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,9 @@ class Table:
         """A column by name, ignoring letter case and width unless that is ambiguous."""
         names = [str(column) for column in self.frame.columns]
         matches = [i for i, column in enumerate(names) if column == name]
-        matches = matches or [i for i, column in enumerate(names) if folded(column) == folded(name)]
+        matches = matches or [
+            i for i, column in enumerate(names) if column_key(column) == column_key(name)
+        ]
         if not matches:
             fix = choose_from(name, names) if names else "Use a file that has attributes."
             raise self.error(f"there is no column '{name}'", fix, setting)

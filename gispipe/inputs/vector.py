@@ -55,11 +55,18 @@ def read_vector(
         ) from None
 
 
-def layer_names(path: Path) -> dict[str, str | None]:
-    """The layers of a file, with the geometry type of each where that is known."""
-    if path.suffix.lower() == ".zip":
-        return dict.fromkeys(_zipped_layers(path))
-    return {name: kind for name, kind in pyogrio.list_layers(path) if name != "layer_styles"}
+def layer_names(path: Path) -> list[str]:
+    """The layers of a file; none if OGR cannot open it."""
+    try:
+        return (
+            list(_zipped_layers(path)) if path.suffix.lower() == ".zip" else _ogr_layers(str(path))
+        )
+    except (RuntimeError, zipfile.BadZipFile):
+        return []
+
+
+def _ogr_layers(source: str) -> list[str]:
+    return [name for name, _ in pyogrio.list_layers(source) if name != "layer_styles"]
 
 
 def _read_parquet(path: Path) -> pd.DataFrame:
@@ -78,8 +85,7 @@ def _read_ogr(
         lone_container = len(members) == 1 and not next(iter(members.values())).endswith(".shp")
         member = members[_pick(list(members), None if lone_container else layer, path, key)]
         source, layer = f"/vsizip/{{{path}}}/{member}", layer if lone_container else None
-    names = [name for name, _ in pyogrio.list_layers(source) if name != "layer_styles"]
-    layer = _pick(names, layer, path, key)
+    layer = _pick(_ogr_layers(source), layer, path, key)
     encoding = settings.encoding
     if encoding is None and (member or path.name).lower().endswith((".shp", ".dbf")):
         encoding = _shapefile_encoding(path, member, key, findings)

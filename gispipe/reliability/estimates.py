@@ -26,6 +26,10 @@ class Estimate:
     def exact(cls, value: Any) -> Estimate:
         return cls(value, value, value)
 
+    @classmethod
+    def from_columns(cls, columns: Any, name: str) -> Estimate:
+        return cls(columns[name], columns[f"{name}_low"], columns[f"{name}_high"])
+
     def scaled(self, factor: Any) -> Estimate:
         return Estimate(self.value * factor, self.low * factor, self.high * factor)
 

@@ -123,7 +123,7 @@ class Factor(Settings):
 
     @classmethod
     def long_form(cls, value: Any) -> Any:
-        if isinstance(value, dict) and not {"by", "values"} & set(value):
+        if isinstance(value, dict) and value and not {"by", "values"} & set(value):
             return {"values": value}
         return super().long_form(value)
 

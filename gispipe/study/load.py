@@ -12,9 +12,9 @@ from pydantic import ValidationError
 from gispipe.errors import bad_input
 from gispipe.study.keys import with_value
 from gispipe.study.messages import explain
-from gispipe.study.origin import Origin
+from gispipe.study.origin import GUESS_MARK, Origin
 from gispipe.study.root import Study
-from gispipe.study.yaml_file import parse_yaml, read_yaml
+from gispipe.study.yaml_file import parse_yaml, read_study_text
 
 StudyLike = Study | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -43,10 +43,17 @@ def load_study(study: StudyLike, *, overrides: Mapping[str, Any] | None = None) 
     elif isinstance(study, Mapping):
         raw, origin = dict(study), Origin()
     else:
-        raw, lines = read_yaml(Path(study))
-        origin = Origin(Path(study).absolute(), lines)
+        text = read_study_text(Path(study))
+        raw, lines = parse_yaml(text, file=study)
+        guesses = [n for n, line in enumerate(text.splitlines(), start=1) if GUESS_MARK in line]
+        origin = Origin(Path(study).absolute(), lines, guesses)
     for key, value in (overrides or {}).items():
         raw = with_value(raw, Study, key, value)
+    return validated(raw, origin)
+
+
+def validated(raw: Any, origin: Origin) -> Study:
+    """A study from raw settings."""
     with origin.locating():
         try:
             folder = origin.file.parent if origin.file else Path.cwd()

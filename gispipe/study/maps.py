@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from gispipe.study import units
-from gispipe.study.base import Attribute, Layer, Name, Settings, measured
+from gispipe.study.base import Attribute, FilePath, Layer, Name, Settings, measured
+from gispipe.study.damage import band_start
 
 
 def _outside(value: Any) -> Any:
@@ -52,6 +53,17 @@ class Surface(Layer):
         return self
 
 
+class ShakeMap(Settings):
+    """A USGS ShakeMap, version 3 or 4."""
+
+    short_key = "path"
+
+    path: FilePath
+    """Its `grid.xml`, which gives PGA and PGV."""
+    uncertainty: FilePath | None = None
+    """Version 4's `uncertainty.xml`. Version 3 has its sigma in the grid."""
+
+
 class Hazard(Settings):
     """The earthquake's intensity."""
 
@@ -63,6 +75,8 @@ class Hazard(Settings):
     """Permanent ground deformation."""
     jma: Annotated[Surface | None, measured(units.JMA)] = None
     """JMA instrumental intensity, for a damage model of your own."""
+    shakemap: ShakeMap | None = None
+    """PGA and PGV from a ShakeMap."""
     outside: Outside = "error"
     """The `outside` of each intensity that has none of its own."""
     sampling: Literal["cell", "bilinear"] = "cell"
@@ -85,10 +99,22 @@ class Soil(Ground):
 
     alluvium_thickness: Annotated[Attribute | None, measured(units.DEPTH)] = None
     """The thickness of the alluvium, for the depth factor of `isoyama-katayama`."""
+    vs30_classes: dict[Name, Name] | None = None
+    """Classes by band of Vs30 in m/s, as in `{from 0: A, from 200: B}`.
+
+    Then `path` is a raster of Vs30, or `class` is a column of it.
+    """
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.class_ is None and (self.path is not None or self.default is None):
+        if self.vs30_classes is not None:
+            if not self.vs30_classes or None in map(band_start, self.vs30_classes):
+                raise ValueError("vs30_classes needs bands\nWrite it as {from 0: A, from 200: B}.")
+            if not self.given("path", "class_"):
+                raise ValueError(
+                    "there is no Vs30\nGive the `path` of a raster, or a `class` column."
+                )
+        elif self.class_ is None and (self.path is not None or self.default is None):
             raise ValueError("the soil has no class\nSet `class` to the column that holds it.")
         return self
 
@@ -101,3 +127,17 @@ class Liquefaction(Ground):
 
     probability: Annotated[Attribute | None, measured(units.PROBABILITY)] = None
     """The probability of liquefaction, for `hazus`."""
+
+
+class Zones(Layer):
+    """Polygons or mesh cells by which to total the results."""
+
+    id: Name | None = None
+    """The column of identifiers."""
+    population: Annotated[Attribute | None, measured(units.AMOUNT)] = None
+    """The people in each. Without it, the demands' population is used."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.require_one_of("path")
+        return self

@@ -25,15 +25,43 @@ class Links(Layer):
 
     @model_validator(mode="after")
     def _check_ends(self) -> Self:
-        self.require_one_of("path")
+        if self.path is None and getattr(self, "osm", None) is None:
+            raise ValueError("no file is named\nAdd `path`.")
         if len(self.given("from_node", "to_node")) == 1:
             raise ValueError("only one end is named\nGive both from_node and to_node, or neither.")
+        return self
+
+
+class OpenStreetMap(Settings):
+    """Streets from OpenStreetMap: from the OSM XML file at `pipes.path`, or downloaded."""
+
+    short_key = "place"
+
+    place: str | None = None
+    """A place to download, by name."""
+    box: tuple[float, float, float, float] | None = None
+    """An area to download, as `[west, south, east, north]` in degrees."""
+    use: Literal["stand-in", "roads"] = "stand-in"
+    """Whether the streets stand in for unknown pipes, or are a road network with one-way streets."""
+    overpass_url: str | None = None
+    """An Overpass server to use in place of the public one."""
+    nominatim_url: str | None = None
+    """A Nominatim server to use in place of the public one."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.box and not (
+            -180 <= self.box[0] < self.box[2] <= 180 and -90 <= self.box[1] < self.box[3] <= 90
+        ):
+            raise ValueError("this is no box\nWrite it as [west, south, east, north], in degrees.")
         return self
 
 
 class Pipes(Links):
     """The pipes: a layer of lines, or a table of links."""
 
+    osm: OpenStreetMap | None = None
+    """Take the lines from OpenStreetMap."""
     length: Annotated[Attribute | None, measured(units.LENGTH)] = None
     """The real length. Without it, the drawn length on the ellipsoid."""
     material: Attribute | None = None
@@ -55,6 +83,8 @@ class Pipes(Links):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.osm and len(self.given("path") + self.osm.given("place", "box")) != 1:
+            raise ValueError("the streets need one source\nGive one of: path, osm.place, osm.box.")
         if len(self.given("repair_rate", "failure_probability")) == 2:
             self.require_one_of("repair_rate", "failure_probability")
         return self
@@ -62,6 +92,12 @@ class Pipes(Links):
     @property
     def is_epanet(self) -> bool:
         return isinstance(self.path, Path) and self.path.suffix.lower() == ".inp"
+
+    @property
+    def is_osm(self) -> bool:
+        return self.osm is not None or (
+            isinstance(self.path, Path) and ".osm" in self.path.suffixes
+        )
 
 
 class Position(Settings):
@@ -142,3 +178,5 @@ class Joining(Settings):
     """Which pipes that cross are joined there."""
     duplicates: Literal["single", "parallel"] = "single"
     """Whether a line drawn twice with the same attributes is one route or twin mains."""
+    tanks: Literal["sources", "junctions"] = "sources"
+    """Whether an EPANET model's tanks count as sources, beside its reservoirs."""

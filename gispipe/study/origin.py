@@ -9,6 +9,8 @@ from pathlib import Path
 
 from gispipe.errors import InputError, Problem
 
+GUESS_MARK = "# GUESS:"
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -16,6 +18,8 @@ class Origin:
 
     file: Path | None = None
     lines: dict[str, int] = field(default_factory=dict)
+    guesses: list[int] = field(default_factory=list)
+    """The lines that `gispipe init` marked, and nobody has confirmed."""
 
     def locate(self, problem: Problem) -> Problem:
         """Add the line of the problem's setting, or of the nearest key above it."""

@@ -11,7 +11,7 @@ from pydantic import PrivateAttr
 from gispipe.study.analyses import Analyses
 from gispipe.study.base import FilePath, Name, OneOrMore, Settings
 from gispipe.study.damage import DamageSettings
-from gispipe.study.maps import Hazard, Liquefaction, Soil
+from gispipe.study.maps import Hazard, Liquefaction, Soil, Zones
 from gispipe.study.network import Demands, Facilities, Joining, Links, Pipes, Sources
 from gispipe.study.origin import Origin
 from gispipe.study.simulation import Simulation
@@ -47,6 +47,8 @@ class Study(Settings):
     """Ground types."""
     liquefaction: Liquefaction | None = None
     """Where the ground liquefies."""
+    zones: Zones | None = None
+    """Polygons by which to total the results."""
     hazard: Hazard = Hazard()
     """The earthquake's intensity."""
     network: Joining = Joining()

@@ -109,7 +109,15 @@ PGA = Quantity(
 PGV = Quantity("PGV", "cm/s", _CM_PER_S, high=600)
 PGD = Quantity("PGD", "m", _METRES, high=20)
 JMA = Quantity("JMA intensity", high=8, needs_unit=False)
+SIGMA = Quantity("sigma in natural logarithms", high=3, needs_unit=False)
 VS30 = Quantity("Vs30", "m/s", {"m/s": 1, "km/s": 1e3, "ft/s": _FOOT_M}, 30, 5000)
 
 INTENSITIES = {"pga": PGA, "pgv": PGV, "pgd": PGD, "jma": JMA}
-INTENSITY_COLUMNS = {"pga": "pga_g", "pgv": "pgv_cms", "pgd": "pgd_m", "jma": "jma_intensity"}
+INTENSITY_COLUMNS = {
+    "pga": "pga_g",
+    "pgv": "pgv_cms",
+    "pgd": "pgd_m",
+    "jma": "jma_intensity",
+    "pga_sigma": "pga_sigma_ln",
+    "pgv_sigma": "pgv_sigma_ln",
+}

@@ -25,8 +25,8 @@ _TYPING_SLIPS = {
 }
 
 
-def read_yaml(path: Path) -> tuple[Any, dict[str, int]]:
-    """Read a file into plain values, and the line of each dotted key."""
+def read_study_text(path: Path) -> str:
+    """A study's text, in whatever encoding it was saved."""
     try:
         with path.open("rb") as stream:
             data = stream.read(limits.STUDY_BYTES + 1)
@@ -35,7 +35,7 @@ def read_yaml(path: Path) -> tuple[Any, dict[str, int]]:
     if len(data) > limits.STUDY_BYTES:
         cause = f"it is larger than the limit of {limits.STUDY_BYTES:,} bytes"
         raise bad_input(cause, "Keep data in files of their own, and name them.", file=path)
-    return parse_yaml(decode(data, detect_encoding(data)[0], file=path), file=path)
+    return decode(data, detect_encoding(data)[0], file=path)
 
 
 def parse_yaml(text: str, *, file: object) -> tuple[Any, dict[str, int]]:
