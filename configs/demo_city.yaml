@@ -20,6 +20,8 @@ demands:
   demand: {column: DEMAND_M3D, unit: m3/d}
   population: PEOPLE
 
+zones: {path: ../data/demo_city/districts.shp, id: NAME}
+
 soil: {path: ../data/demo_city/soil.shp, class: GROUND}
 hazard:
   pga: {path: ../data/demo_city/pga.tif, unit: gal}

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gispipe.checking import check
     from gispipe.errors import InputError
     from gispipe.network.graph import Network
     from gispipe.pipeline import analyse, assess_damage, build_network, read_inputs, run
@@ -23,6 +24,7 @@ __all__ = [
     "analyse",
     "assess_damage",
     "build_network",
+    "check",
     "load_study",
     "read",
     "read_inputs",
@@ -35,6 +37,7 @@ _HOMES = {
     "Network": "network.graph",
     "Result": "results.result",
     "Study": "study.root",
+    "check": "checking",
     "load_study": "study.load",
     "read": "results.result",
 }

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import gispipe
-from gispipe.terminal import command, say, showing_progress
+from gispipe.terminal import command, fail, say, showing_progress
 
 if TYPE_CHECKING:
     from gispipe.study.root import Study
@@ -56,6 +56,48 @@ def demo(
         study = write_demo(folder)
     say(f"A made-up city and its study are in {folder}.")
     run(study)
+
+
+@app.command()
+def init(
+    pipes: Annotated[Path, typer.Argument(metavar="PIPES", help="The pipes' file.")],
+    soil: Annotated[Path | None, typer.Option(metavar="FILE", help="Soil polygons.")] = None,
+    pga: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A PGA raster, polygons, or grid.xml.")
+    ] = None,
+    sources: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Plants and reservoirs.")
+    ] = None,
+    crs: Annotated[
+        str | None, typer.Option(metavar="CODE", help="The CRS of files that state none.")
+    ] = None,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="STUDY", help="The file to write.")
+    ] = Path("study.yaml"),
+) -> None:
+    """Look at your files, and draft a commented study."""
+    from gispipe.drafting.draft import write_draft
+    from gispipe.study.origin import GUESS_MARK
+
+    with command(), showing_progress():
+        text = write_draft(output, pipes, soil=soil, pga=pga, sources=sources, crs=crs)
+    say(
+        f"Wrote {output}. Check its {text.count(GUESS_MARK)} marked guesses, then: gispipe check {output}"
+    )
+
+
+@app.command()
+def check(study: StudyFile, output: OutputFile = None, overrides: Overrides = None) -> None:
+    """Read the inputs, build the network, and report all problems at once."""
+    with command(), showing_progress():
+        settings = _load(study, overrides)
+        target = _target(settings, study, output, "-check")
+        result = gispipe.check(settings)
+        result.write(target)
+    say(f"{result}\nWrote {target}; its findings layer shows each place in QGIS.")
+    errors = result.findings.loc[result.findings["severity"] == "error", "message"]
+    if len(errors):
+        fail(list(errors))
 
 
 @app.command()

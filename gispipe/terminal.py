@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NoReturn
 
 from gispipe.errors import InputError
 from gispipe.progress import listening
@@ -30,9 +30,14 @@ def command() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        count = len(error.problems)
-        say(f"Error: {error}" if count == 1 else f"{count} errors:\n\n{error}", error=True)
-        raise SystemExit(2) from None
+        fail(error.problems)
+
+
+def fail(problems: Sequence[object]) -> NoReturn:
+    """Report bad input, and exit with status 2."""
+    heading = "Error: " if len(problems) == 1 else f"{len(problems)} errors:\n\n"
+    say(heading + "\n\n".join(map(str, problems)), error=True)
+    raise SystemExit(2)
 
 
 @contextmanager

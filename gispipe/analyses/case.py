@@ -50,6 +50,7 @@ class Outcome:
 
     nodes: dict[str, Any] = field(default_factory=dict)
     links: dict[str, Any] = field(default_factory=dict)
+    zones: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     metrics: list[dict[str, Any]] = field(default_factory=list)
     findings: Findings = field(default_factory=Findings)

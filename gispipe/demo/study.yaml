@@ -20,6 +20,8 @@ demands:
   demand: {column: DEMAND_M3D, unit: m3/d}
   population: PEOPLE
 
+zones: {path: districts.shp, id: NAME}
+
 soil: {path: soil.shp, class: GROUND}
 hazard:
   pga: {path: pga.tif, unit: gal}

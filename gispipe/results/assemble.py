@@ -20,12 +20,14 @@ def assemble(case: Case, outcomes: Sequence[Outcome]) -> Result:
     findings = Findings(*earlier, *(outcome.findings for outcome in outcomes))
     on_links = {name: values for outcome in outcomes for name, values in outcome.links.items()}
     on_nodes = {name: values for outcome in outcomes for name, values in outcome.nodes.items()}
+    on_zones = {name: values for outcome in outcomes for name, values in outcome.zones.items()}
     return Result(
         {
             "pipes": layers.pipes_layer(case, findings),
             "segments": layers.segments_layer(case),
             "links": layers.links_layer(pipes, layout, case.damage, on_links),
             "nodes": layers.nodes_layer(pipes, layout, on_nodes),
+            **({"zones": layers.zones_layer(case, on_zones, findings)} if on_zones else {}),
             **{name: table for outcome in outcomes for name, table in outcome.tables.items()},
             "findings": layers.findings_layer(pipes, findings),
             "summary": layers.summary_table(outcomes),

@@ -32,7 +32,7 @@ def own_attributes(
         if name != str(label):
             renamed.append(f"{label} is {name}")
         taken.add(name.lower())
-        columns[name] = _storable(series, typed=table.row_word == "feature")
+        columns[name] = _storable(series, typed=table.row_word not in ("line", "row"))
     if renamed:
         findings.note(
             "column_renamed", "info", f"In the {table.key} layer, {listing(renamed, most=30)}."

@@ -15,7 +15,9 @@ from gispipe.arrays import Floats, Ints, Shapes, sum_by
 from gispipe.damage.assess import Damage
 from gispipe.findings import Findings
 from gispipe.geometry.lines import Lines
+from gispipe.geometry.polygons import polygon_parts
 from gispipe.geometry.profile import Stretches
+from gispipe.inputs.layers import shapes_in
 from gispipe.inputs.pipes import PipeSet
 from gispipe.network.build import Layout
 from gispipe.results.attributes import own_attributes, with_text_columns
@@ -124,6 +126,20 @@ def nodes_layer(pipes: PipeSet, layout: Layout, more: Mapping[str, Any]) -> pd.D
         **more,
     }
     return layer(columns, _points(layout.wiring.node_xy), pipes.lines)
+
+
+def zones_layer(case: Case, totals: Mapping[str, Any], findings: Findings) -> pd.DataFrame:
+    """One row for each zone, with the user's own attributes."""
+    zones, lines = case.inputs.zones, case.inputs.pipes.lines
+    assert zones is not None
+    assert case.study.zones is not None
+    columns = {"zone_id": zones.ids, **totals}
+    columns |= own_attributes(zones.table, case.study.zones.id, columns, findings)
+    parts, owner = polygon_parts(shapely.make_valid(shapes_in(zones.table, lines.crs)))
+    shapes = np.full(len(zones.ids), None, dtype=object)
+    if len(parts):
+        shapely.multipolygons(parts, indices=owner, out=shapes)
+    return layer(columns, shapes, lines)
 
 
 def findings_layer(pipes: PipeSet, findings: Findings) -> pd.DataFrame:

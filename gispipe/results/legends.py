@@ -43,13 +43,18 @@ TITLES = {
     "liquefaction": "Liquefaction",
     "connected": "Has a source before the earthquake",
     "severity": "Severity",
+    "kind": "Kind",
+    "demand_isolated": "Share of demand isolated",
+    "people_isolated": "People isolated",
+    "outage_share": "Share of customers dry the next day (Kawakami)",
 }
 STYLED = {
     "pipes": ("p_fail", "expected_repairs"),
     "segments": ("repair_rate_km", "soil_class", "liquefaction", "pga_g", "pgv_cms", "pgd_m"),
     "links": ("p_fail", "connected"),
     "nodes": ("p_isolated", "connected"),
-    "findings": ("severity",),
+    "zones": ("demand_isolated", "people_isolated", "repair_rate_km", "outage_share"),
+    "findings": ("severity", "kind"),
 }
 """The columns of each layer that get a style. The first that is present is the default."""
 _HIGH_IS_GOOD: tuple[str, ...] = ()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import platform
+from contextlib import suppress
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -15,6 +16,7 @@ import pyproj
 import shapely
 
 from gispipe.damage.presets import resolve
+from gispipe.errors import InputError
 from gispipe.study.root import Study, data_in
 
 FORMAT_VERSION = 1
@@ -46,9 +48,10 @@ def provenance_table(study: Study) -> pd.DataFrame:
         ),
     }
     if study.damage.model is not None:
-        rows["damage_model"] = resolve(study.damage.model).model_dump_json(
-            by_alias=True, exclude_none=True
-        )
+        with suppress(InputError):  # `check` records a study whose model may be unknown.
+            rows["damage_model"] = resolve(study.damage.model).model_dump_json(
+                by_alias=True, exclude_none=True
+            )
     rows |= input_hashes(study)
     rows |= {f"version:{name}": metadata.version(name) for name in _LIBRARIES}
     rows |= {

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from gispipe.errors import counted
+
 _WARNING_KINDS_SHOWN = 8
 
 
@@ -49,6 +51,10 @@ def answer(layers: Mapping[str, pd.DataFrame]) -> list[str]:
         lines.append(
             f"{figure(value['length_without_source_km'])} km has no source even before the earthquake."
         )
+    if "snap_sensitivity" in layers:
+        lines.append("Snap distance, separate parts, and share of the length that has a source:")
+        for row in layers["snap_sensitivity"].itertuples():
+            lines.append(f"  {row.snap_m:6g} m {row.components:8,} {row.connected_share:8.1%}")
     if "expected_repairs" in value:
         breaks = (
             f", of which {figure(value['expected_breaks'])} are breaks"
@@ -70,9 +76,7 @@ def warnings_in_words(findings: pd.DataFrame) -> list[str]:
     warnings = findings[findings["severity"] == "warning"]
     if warnings.empty:
         return []
-    lines = [
-        f"{len(warnings):,} warning{'s' if len(warnings) > 1 else ''}; see the findings layer:"
-    ]
+    lines = [f"{counted(len(warnings), 'warning')}; see the findings layer:"]
     for kind, group in list(warnings.groupby("kind", sort=False))[:_WARNING_KINDS_SHOWN]:
         first = group.iloc[0]
         pipe = "" if pd.isna(first["pipe_id"]) else f"pipe {first['pipe_id']}: "

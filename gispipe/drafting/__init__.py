@@ -1,0 +1,1 @@
+"""`init`: looking at files, and drafting a study in which every guess is marked."""

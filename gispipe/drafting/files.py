@@ -1,0 +1,195 @@
+"""Guessing what each of the user's files is."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from gispipe.arrays import Bools
+from gispipe.drafting.columns import counts_of, named_like, sql_in
+from gispipe.drafting.document import Guess, plain
+from gispipe.drafting.vocabulary import FACILITY_LAYER, GROUND, SOURCE, matches, recognise
+from gispipe.errors import InputError, bad_input
+from gispipe.findings import Findings
+from gispipe.inputs.layers import read_layer, require_file
+from gispipe.inputs.raster import is_raster, open_raster
+from gispipe.inputs.table import Table
+from gispipe.inputs.vector import layer_names
+from gispipe.study.base import Layer
+
+_MODEL_OF_CLASSES = {"kubo-katayama": {"ADS", "ADC", "DD"}, "isoyama-katayama": {"A", "B", "C"}}
+_PGA_UNIT_BY_PEAK = ((3, "g"), (15, "m/s2"), (120, "%g"), (np.inf, "gal"))
+_SAMPLED_CELLS = 2000
+
+
+@dataclass(frozen=True)
+class Files:
+    """Opens files, and names them as a study in `folder` would."""
+
+    folder: Path
+    crs: str | None
+
+    def name(self, path: Path) -> str:
+        try:
+            return Path(os.path.relpath(path.resolve(), self.folder.resolve())).as_posix()
+        except ValueError:  # On another drive.
+            return path.resolve().as_posix()
+
+    def open(
+        self, path: Path, key: str, score: Callable[[str, Table], float]
+    ) -> tuple[dict[str, Any], Table]:
+        """The best-scoring layer of a file, and the settings that read it."""
+        require_file(path, key)
+        names = layer_names(path)
+        if len(names) < 2:
+            return self._read(path, key, None)
+        opened = {}
+        for name in names:
+            with suppress(InputError):
+                opened[name] = self._read(path, key, name)
+        best = max(opened, key=lambda name: score(name, opened[name][1]), default=None)
+        if best is None or score(best, opened[best][1]) <= 0:
+            raise bad_input(f"none of its layers looks like {key}", "Name another file.", file=path)
+        return opened[best]
+
+    def _read(self, path: Path, key: str, layer: str | None) -> tuple[dict[str, Any], Table]:
+        draft: dict[str, Any] = {"path": self.name(path)}
+        if layer:
+            draft["layer"] = Guess(layer, f"of the file's layers, the most like {key}")
+
+        def read() -> tuple[dict[str, Any], Table]:
+            return draft, read_layer(Layer(**plain(draft) | {"path": path}), key, Findings())
+
+        try:
+            return read()
+        except InputError as error:
+            if error.problems[0].setting != f"{key}.crs":
+                raise
+            if self.crs is None:
+                raise bad_input(
+                    error.problems[0].cause, "Give it with --crs, as in --crs EPSG:6677.", file=path
+                ) from None
+        draft["crs"] = self.crs
+        return read()
+
+
+def of_dimension(table: Table, dimension: int) -> Bools:
+    """Which rows are points (0), lines (1) or polygons (2)."""
+    return np.asarray(
+        table.shapes is not None and shapely.get_dimensions(table.shapes) == dimension
+    )
+
+
+def guess_sources(files: Files, path: Path, *, by_name_only: bool) -> dict[str, Any]:
+    """The layer of plants, less any rows that are plainly something else."""
+
+    def score(name: str, table: Table) -> float:
+        named = 2 * matches(FACILITY_LAYER, name) + matches("source|plant|浄水|usine", name)
+        return 0 if of_dimension(table, 1).any() else named + 0.5 * (not by_name_only)
+
+    draft, table = files.open(path, "sources", score)
+    for name in named_like(table.frame, "kind"):
+        values = counts_of(table.frame[name]).index
+        if 0 < len(kept := [value for value in values if matches(SOURCE, value)]) < len(values):
+            return draft | {
+                "where": Guess(sql_in(name, kept), "the kinds that seem to supply water")
+            }
+    return draft
+
+
+def guess_soil(files: Files, path: Path) -> tuple[dict[str, Any], Guess | None]:
+    """The soil's settings, and the damage model if the classes belong to one."""
+    draft, table = files.open(
+        path,
+        "soil",
+        lambda name, t: bool(of_dimension(t, 2).any()) * (1 + matches("soil|地盤|sol", name)),
+    )
+    classes = {name: counts_of(table.frame[name]).index for name in table.frame.columns}
+    for name, values in classes.items():
+        for model, known in _MODEL_OF_CLASSES.items():
+            if len(values) and {value.upper() for value in values} <= known:
+                why = "its classes are this model's" + (
+                    "; in it, A is the worst ground" if "A" in known else ""
+                )
+                return draft | {"class": Guess(name, "by its values")}, Guess(model, why)
+    if not classes:
+        return draft | {"class": {"value": Guess("narrow-valley", "the file has no columns")}}, None
+    named = named_like(table.frame, "soil")
+    best = max(
+        classes,
+        key=lambda n: (
+            any(recognise(GROUND, v) for v in classes[n][:50]),
+            n in named,
+            -len(classes[n]),
+        ),
+    )
+    mapping = {
+        value: Guess(recognise(GROUND, value), "by its name")
+        if recognise(GROUND, value)
+        else Guess("alluvial", "not recognised")
+        for value in classes[best][:200]
+    }
+    default = Guess("alluvial", "for polygons with no class")
+    return draft | {
+        "class": {
+            "column": Guess(best, "by its name and values"),
+            "map": mapping,
+            "default": default,
+        }
+    }, None
+
+
+def guess_shaking(files: Files, path: Path) -> dict[str, Any]:
+    """The hazard's settings for a ShakeMap, a raster, or polygons of PGA."""
+    require_file(path, "hazard.pga")
+    if path.name.lower().endswith((".xml", ".xml.zip")):
+        return {"shakemap": files.name(path)}
+    draft: dict[str, Any] = {"path": files.name(path)}
+    if not is_raster(path):
+        draft, table = files.open(path, "hazard.pga", lambda name, _: 1 + matches("pga", name))
+        numbers = table.frame.select_dtypes("number")
+        name = max(numbers, key=lambda n: matches("pga|paramvalue|acc|加速度", n), default=None)
+        if name is None:
+            raise bad_input(
+                "it has no column of numbers", "Name a raster, or polygons of PGA.", file=path
+            )
+        return {
+            "pga": draft
+            | {
+                "column": Guess(name, "by its name"),
+                "unit": _guess_unit(numbers[name].to_numpy(float)),
+            }
+        }
+    try:
+        grid = open_raster(path, "hazard.pga", crs=None, band=1)
+    except InputError:
+        draft["crs"] = Guess(
+            "EPSG:4326" if path.suffix == ".flt" else files.crs or "EPSG:4326",
+            "the file states none",
+        )
+        grid = open_raster(path, "hazard.pga", crs=draft["crs"].value, band=1)
+    rows, columns = (
+        slice(max((n - _SAMPLED_CELLS) // 2, 0), min((n + _SAMPLED_CELLS) // 2, n))
+        for n in (grid.height, grid.width)
+    )
+    return {"pga": draft if grid.unit else draft | {"unit": _guess_unit(grid.read(rows, columns))}}
+
+
+def _guess_unit(values: np.ndarray) -> Guess:
+    values = values[np.isfinite(values) & (values > -50)]
+    peak = values.max(initial=-np.inf)
+    unit = (
+        "ln(g)"
+        if (values < 0).any()
+        else next(unit for most, unit in _PGA_UNIT_BY_PEAK if peak < most)
+    )
+    return Guess(
+        unit, f"its peak is {peak:.3g}. Confirm this with its maker: g, %g, gal and m/s2 look alike"
+    )

@@ -1,0 +1,54 @@
+"""What utilities call things, in English, Japanese and French. The first pattern to match wins."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+from gispipe.text import folded
+
+MATERIALS = {
+    "DIP": r"\b(tj|mj)?(di|dip|dci|dcip|fd|fgs|gs|ggg)\b|ductile|ダクタイル|\b(gx|ns|k|t|a|s2|sii)形",
+    "ACP": r"\b(ac|acp|tac|abc)\b|asbestos|transite|amiante|eternit|fibro|石綿",
+    "PE": r"\b(pe|pep|hdpe|mdpe|ldpe|pehd|pebd|hppe|pp)(\d+)?\b|polyethylene|ポリエチレン|ポリ管|配ポリ",
+    "PVC": r"\b([ucm]?pvc[uo]?|hi.?vp|vp|rrvp|c900)\b|polyvinyl|blue brute|plasti|塩ビ|ビニ",
+    "CIP": r"\b(tj|mj)?(ci|cip|fc|fg|gg)\b|cast|gr[ae]y iron|fonte|bell . hub|鋳鉄",
+    "SP": r"\b(sp|st|stl|ms|gi|gp|sgp|stw|stpy|sus|acg)\b|steel|galvani|acier|鋼|ステンレス",
+    "RCP": r"\b(rc|rcp|pccp|ccp|conc|hp)\b|concrete|beton|コンクリート|ヒューム",
+}
+GROUND = {
+    "narrow-valley": r"valley|vallee|reclaim|remblai|\bfill\b|谷|旧河道|埋立|干拓",
+    "disturbed-hill": r"disturbed|改変|造成",
+    "terrace": r"terra[cs]|段丘",
+    "stiff-alluvial": r"stiff|rock|roche|plateau|diluvi|良質|台地|岩|洪積",
+    "alluvial": r"alluvi|plain|delta|沖積|低地|平野",
+}
+COLUMNS = {
+    "id": r"(^|[^a-z])(id|no|gid|guid|code)$|^(facility|asset|pipe|object)id$|^name$|番号|identifiant",
+    "material": r"mat|type|管種|材質|nature",
+    "diameter": r"dia|size|^dn\b|calibre|口径|管径|呼び径",
+    "status": r"status|state|lifecycle|statut|etat|状態|状況|供用",
+    "soil": r"soil|ground|class|geol|landform|\bsol\b|地盤|地形|土質",
+    "from_node": r"from|start|^node_?(1|a)$|amont|始点|起点",
+    "to_node": r"^to($|_|node)|^end|^node_?(2|b)$|aval|終点",
+    "length": r"^len|longueur|延長",
+    "kind": r"kind|type|class|clt|nature|種別|区分",
+}
+DEAD = (
+    r"abandon|disused|destroy|shut|remov|retire|inactive|dead|fictional|propos|planned|"
+    r"hors service|desaffect|detruit|projet|廃止|撤去|休止|残置|計画"
+)
+SOURCE = r"source|plant|treat|reserv|tank|well|bore|spring|intake|wtp|pwt|usine|captage|浄水|配水池|水源|井戸"
+FACILITY_LAYER = rf"{SOURCE}|facilit|ouvrage|施設"
+
+
+def matches(pattern: str, text: object) -> bool:
+    """Search without regard to case, width or Latin accents."""
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", folded(text)))
+    # ASCII word boundaries let an abbreviation stand right beside Japanese, as in DIP管.
+    return re.search(pattern, unicodedata.normalize("NFC", plain), re.ASCII) is not None
+
+
+def recognise(vocabulary: dict[str, str], text: object) -> str | None:
+    """The standard name of a spelling."""
+    return next((name for name, pattern in vocabulary.items() if matches(pattern, text)), None)
