@@ -199,3 +199,74 @@ def test_a_probability_given_outright_is_shared_among_a_pipes_links():
     assert by_link(result, "p_fail").to_dict() == pytest.approx({"a#1": 0.2, "a#2": 0.2, "b": 1})
     assert result.pipes["p_fail"].tolist() == pytest.approx([0.36, 1])
     assert len(findings(result, "certain_failure")) == 1
+
+
+def shaking(pgv, pgd_in=None):
+    return {"pgv": {"value": pgv, "unit": "cm/s"}} | (
+        {} if pgd_in is None else {"pgd": {"value": pgd_in, "unit": "in"}}
+    )
+
+
+def test_hazus_keeps_leaks_apart_from_breaks():
+    settings = case(
+        "hazus", material="DIP", hazard=shaking(50, 4), liquefaction={"probability": 0.25}
+    )
+    wave, ground = 0.3 * 0.0001 * 50**2.25, 0.3 * 0.25 * 4**0.56
+    link = gispipe.run(settings).links.iloc[0]
+    assert link["expected_repairs"] == pytest.approx(wave + ground)
+    assert link["expected_breaks"] == pytest.approx(0.2 * wave + 0.8 * ground)
+    assert link["expected_leaks"] == pytest.approx(0.8 * wave + 0.2 * ground)
+    assert link["p_fail"] == pytest.approx(1 - math.exp(-link["expected_breaks"]))
+    settings["damage"]["severed_by"] = "repairs"
+    assert gispipe.run(settings).links["p_fail"].item() == pytest.approx(
+        1 - math.exp(-wave - ground)
+    )
+
+
+@pytest.mark.parametrize(("year", "factor"), [(1934, 1), (1935, 0.3), ("1934-05-01", 1)])
+def test_hazus_steel_is_ductile_from_1935(year, factor):
+    assert rate("hazus", material="SP", year=year, hazard=shaking(10)) == pytest.approx(
+        factor * 0.0001 * 10**2.25
+    )
+
+
+def test_ala_2001():
+    assert rate("ala-2001", material="CIP", hazard=shaking(5.31)) == pytest.approx(0.0128, abs=5e-5)
+    strong = {"material": "CIP", "hazard": shaking(100)}
+    assert round(rate("hazus", **strong) / rate("ala-2001", **strong)) == 13
+    expected = (0.5 * 0.00187 * 10 + 0.8 * 1.06 * 6**0.319) / 0.3048
+    assert rate("ala-2001", material="PVC", hazard=shaking(25.4, 6)) == pytest.approx(expected)
+    large = {"material": "SP", "diameter": {"value": 16, "unit": "in"}}
+    assert rate("ala-2001", **large, hazard=shaking(25.4)) == pytest.approx(0.15 * 0.0187 / 0.3048)
+
+
+def test_a_factor_that_the_model_lacks_matters_only_where_the_ground_moves():
+    assert rate("ala-2001", material="SP", mm=100, hazard=shaking(25.4, 0)) == pytest.approx(
+        0.6 * 0.0187 / 0.3048
+    )
+    assert "no material factor for material SP" in refusal(
+        case("ala-2001", material="SP", mm=100, hazard=shaking(25.4, 1))
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "factor"),
+    [
+        (
+            {"material": "ACP", "mm": 75, "soil": "narrow-valley", "liquefaction": "total"},
+            1.2 * 1.6 * 3.2 * 2.4,
+        ),
+        (
+            {"material": "PE", "mm": 100, "soil": "terrace", "liquefaction": "partial"},
+            0.8 * 1.5 * 2,
+        ),
+        ({"material": "DIP", "mm": 500, "soil": "stiff-alluvial"}, 0.3 * 0.5 * 0.4),
+    ],
+)
+def test_isoyama_2000(settings, factor):
+    assert rate("isoyama-2000", gal=400, **settings) == pytest.approx(factor * 2.88e-6 * 300**1.97)
+    assert rate("isoyama-2000", gal=90, **settings) == 0
+
+
+def test_pga_is_never_converted_to_pgv():
+    assert "needs PGV" in refusal(case("hazus", gal=400, material="CIP"))

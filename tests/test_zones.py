@@ -1,0 +1,36 @@
+import pytest
+from builders import boxes, by_node, lines, metric, points, run
+
+
+def test_zones_total_what_is_in_them():
+    frame = lines([(0, 0), (2000, 0)], [(1000, 0), (1000, 500)])
+    zones = boxes(
+        (-9, -9, 1000, 999),
+        (1000, -9, 2009, 999),
+        (-9, -9, 2009, 999),
+        (5000, 0, 5009, 9),
+        name=["a", "b", "city", "empty"],
+    )
+    demands = {
+        "path": points((1000, 500), (2000, 0), people=[100, 300], n=["top", "end"]),
+        "population": "people",
+        "id": "n",
+    }
+    result = run(
+        frame,
+        pipes={"repair_rate": 0.5},
+        demands=demands,
+        zones={"path": zones.to_crs(4326), "id": "name"},
+    )
+    zone = result.zones.set_index("zone_id")
+    assert zone["length_m"].tolist() == pytest.approx([1500, 1000, 2500, 0], abs=0.03)
+    assert zone["expected_repairs"].tolist() == pytest.approx([0.75, 0.5, 1.25, 0], abs=1e-4)
+    assert zone.loc["a", "outage_share"] == pytest.approx(1 / (1 + 0.307 * 0.5**-1.17))
+    assert zone.loc["city", "people_isolated"] == pytest.approx(metric(result, "people_isolated"))
+    assert zone.loc[["a", "b"], "people_isolated"].sum() == pytest.approx(
+        metric(result, "people_isolated")
+    )
+    assert zone.loc["city", "demand_isolated"] == pytest.approx(
+        (by_node(result) * by_node(result, "demand_share")).sum()
+    )
+    assert zone.loc["empty", ["repair_rate_km", "demand_isolated", "outage_share"]].isna().all()
