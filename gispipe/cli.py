@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -129,7 +130,7 @@ def _target(settings: Study, study: Path, chosen: Path | None, suffix: str = "")
     check_name(target)
     check_writable(target)
     for key, data in data_in(settings):
-        if target.exists() and data.exists() and target.samefile(data):
+        if os.path.realpath(target) == os.path.realpath(data):
             cause = f"the result would replace the input {key}"
             raise bad_input(cause, "Write to another file.", file=target, setting="output.path")
     return target

@@ -302,3 +302,21 @@ def test_streets_are_downloaded(monkeypatch, tmp_path, area, use, reached):
     assert metric(result, "length_km") == pytest.approx(0.2546, abs=1e-4)
     assert len(findings(result, "stand_in")) == (use == "stand-in")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("gap", "nodata"), [(0, None), (999, 999)])
+def test_polygons_without_shaking_are_missing_data(gap, nodata):
+    pga = {
+        "path": boxes((0, -9, 60, 9), (60, -9, 100, 9), v=[300, gap]),
+        "column": "v",
+        "unit": "gal",
+        "nodata": nodata,
+    }
+    assert "hazard.pga.outside" in refusal(study(lines([(0, 0), (100, 0)]), hazard={"pga": pga}))
+
+
+def test_epanet_statuses(tmp_path):
+    text = MODEL.format(units="LPS").replace("AT TIME 1", "AT TIME 1 DISABLED")
+    text += "[VALVES]\nactive A C 8 PRV 10 0\nfixed A D 8 PRV 10 0\n[STATUS]\nfixed OPEN\n"
+    directions = by_link(gispipe.run(epanet(tmp_path, text)), "direction")
+    assert directions[["p4", "active", "fixed"]].tolist() == ["closed", "forward", "both"]

@@ -270,3 +270,24 @@ def test_isoyama_2000(settings, factor):
 
 def test_pga_is_never_converted_to_pgv():
     assert "needs PGV" in refusal(case("hazus", gal=400, material="CIP"))
+
+
+def test_an_override_that_would_miss_its_mark_is_caught():
+    settings = {"gal": 500, "material": "CIP", "soil": "A"}
+    assert "Use one of: ground" in refusal(
+        case({"preset": "isoyama-katayama", "factors": {"soil": {"A": 5}}}, **settings)
+    )
+    misspelt = {
+        "preset": "isoyama-katayama",
+        "factors": {"material": {"CPI": 5}},
+        "defaults": {"dpeth": 9},
+    }
+    assert (
+        "defaults.dpeth, material CPI"
+        in findings(gispipe.run(case(misspelt, **settings)), "unused_setting")["message"].item()
+    )
+
+
+def test_a_negative_factor_is_refused():
+    model = {"curve": {"form": "constant", "rate": 1}, "factors": {"k": {}}}
+    assert "holds -99" in refusal(study(lines(KILOMETRE, k=[-99]), damage={"model": model}))

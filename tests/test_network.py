@@ -9,6 +9,7 @@ from builders import (
     boxes,
     by_link,
     by_node,
+    features,
     findings,
     lines,
     link_study,
@@ -263,3 +264,13 @@ def test_the_network_is_frozen_and_round_trips_through_networkx():
     assert sorted(again.to_networkx().edges) == sorted(network.to_networkx().edges)
     assert sorted(again.link_ids) == ["L0", "L1", "L2", "L3"]
     assert again.node_ids[again.is_source].tolist() == ["S"]
+
+
+def test_every_part_of_a_site_is_attached():
+    wells = features([shapely.MultiPoint([(0, 5), (100, 5)])])
+    assert metric(run(lines(MAIN), sources=wells), "sources") == 2
+
+
+def test_a_standby_source_on_the_same_node_is_not_taken_to_be_in_series():
+    wells = {"path": points((0, 0), (0, 0.1)), "failure_probability": 0.5}
+    assert "shares its node" in refusal(study(lines(MAIN), sources=wells))

@@ -277,3 +277,36 @@ def test_frames_are_not_changed_by_a_run():
     frame = pd.read_csv(io.StringIO(CLEAN))
     gispipe.run(table_study(frame))
     assert frame.equals(pd.read_csv(io.StringIO(CLEAN)))
+
+
+def test_a_filter_compares_numbers_as_numbers_and_codes_as_text():
+    frame = lines(
+        *([(0, 0), (9, y)] for y in range(3)),
+        dia=["DN50", "1,200.0", "unknown"],
+        État=["01", "1", "x"],
+        gone=[False, True, None],
+    )
+    for condition, kept in (
+        ("dia >= 200", "b"),
+        ("dia < 2000", "ab"),
+        ("État = '01'", "a"),
+        ("gone IS NOT TRUE", "ac"),
+    ):
+        assert "".join(run(frame, pipes={"where": condition}).pipes["pipe_id"]) == kept
+    assert "'x'" in refusal(study(frame, pipes={"where": "État > 0"}))
+
+
+def test_a_point_among_semicolons_may_be_a_thousands_separator(tmp_path):
+    assert "pipes.decimal" in refusal(
+        table_study(saved(tmp_path, "id;from;to;km;p\na;S;A;1.200;0\n"))
+    )
+
+
+def test_a_cell_shown_as_a_percentage_is_divided_once(tmp_path):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(ROWS[2:4])))
+    book["Sheet1"]["E2"].number_format = "0%"
+    book.save(tmp_path / "links.xlsx")
+    result = gispipe.run(
+        table_study(tmp_path / "links.xlsx", failure_probability={"column": "p", "unit": "%"})
+    )
+    assert result.links["p_fail"].item() == pytest.approx(0.1)

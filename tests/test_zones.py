@@ -34,3 +34,11 @@ def test_zones_total_what_is_in_them():
         (by_node(result) * by_node(result, "demand_share")).sum()
     )
     assert zone.loc["empty", ["repair_rate_km", "demand_isolated", "outage_share"]].isna().all()
+
+
+def test_a_zone_with_no_node_goes_by_the_pipe_across_it():
+    zones = {"path": boxes((400, -9, 600, 9)), "population": 5000}
+    result = run(lines([(0, 0), (1000, 0)]), zones=zones)
+    assert result.zones["people_isolated"].item() == pytest.approx(
+        5000 * result.nodes["p_isolated"].mean()
+    )

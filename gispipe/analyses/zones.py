@@ -22,9 +22,13 @@ def outage_share(repairs_per_km: Floats) -> Floats:
 def analyse_zones(case: Case, zones: ZoneSet, p_isolated: Estimate) -> Outcome:
     """Length, repairs and isolation in each zone. What lies on a shared border counts once."""
     outcome, count, network = Outcome(), len(zones.ids), case.network
-    length, repairs = _along_pipes(case, zones, outcome)
+    link, crossed, length, repairs = _along_pipes(case, zones, outcome)
+    ends = np.append(network.from_node[link], network.to_node[link])
+    supplied_m = np.tile(length, 2) * network.connected[ends]
+    length, repairs = sum_by(crossed, length, count), sum_by(crossed, repairs, count)
     rate = ratio(repairs, length / 1e3, otherwise=np.nan)
     node, zone = _nodes_in(case, zones)
+    demand = sum_by(zone, network.demand[node], count)
 
     def isolated(weights: Floats) -> Estimate:
         # The nodes' own limits, summed: wider than need be, but never too narrow.
@@ -32,8 +36,18 @@ def analyse_zones(case: Case, zones: ZoneSet, p_isolated: Estimate) -> Outcome:
             *(sum_by(zone, (weights * p)[node], count) for p in vars(p_isolated).values())
         )
 
-    share = isolated(network.demand).scaled(
-        ratio(np.ones(count), sum_by(zone, network.demand[node], count), otherwise=np.nan)
+    def share_of(in_demand: Floats, p: Floats) -> Floats:
+        # A zone with no demand of its own, such as a small mesh cell, goes by the pipes across it.
+        twice = np.tile(crossed, 2)
+        by_pipes = ratio(
+            sum_by(twice, supplied_m * np.nan_to_num(p[ends]), count),
+            sum_by(twice, supplied_m, count),
+            otherwise=np.nan,
+        )
+        return np.where(demand > 0, ratio(in_demand, demand), by_pipes)
+
+    share = Estimate(
+        *map(share_of, vars(isolated(network.demand)).values(), vars(p_isolated).values())
     )
     outcome.zones = {
         "length_m": length,
@@ -49,7 +63,8 @@ def analyse_zones(case: Case, zones: ZoneSet, p_isolated: Estimate) -> Outcome:
     return outcome
 
 
-def _along_pipes(case: Case, zones: ZoneSet, outcome: Outcome) -> tuple[Floats, Floats]:
+def _along_pipes(case: Case, zones: ZoneSet, outcome: Outcome) -> tuple[Ints, Ints, Floats, Floats]:
+    """The link, zone, length and repairs of each piece of pipe in a zone."""
     cut = cut_by_polygons(case.inputs.pipes.lines, zones.polygons).without_bare_sides()
     chosen_side = cut.side[first_by(cut.piece, np.append(ranks(zones.ids), 0)[cut.row])]
     cut = cut.only(cut.side == chosen_side[cut.piece])
@@ -57,16 +72,14 @@ def _along_pipes(case: Case, zones: ZoneSet, outcome: Outcome) -> tuple[Floats, 
     pieces, segment = segments.stretches.split_by([profile])
     share = ratio(pieces.length, segments.stretches.length[segment], otherwise=1)
     piece, zone = profile.options_at(pieces.line, pieces.middle)
-    repairs = np.nan_to_num(case.damage.repairs, posinf=0)
+    repairs = np.nan_to_num(case.damage.repairs, posinf=np.nan)
     length, repairs = ((amount[segment] * share)[piece] for amount in (segments.length_m, repairs))
     inside = zone != NOTHING
     if not inside.all():
         outcome.findings.note(
             "outside_zones", "info", f"No zone covers {amount_of(length, ~inside)}."
         )
-    return sum_by(zone[inside], length[inside], len(zones.ids)), sum_by(
-        zone[inside], repairs[inside], len(zones.ids)
-    )
+    return segments.link[segment[piece]][inside], zone[inside], length[inside], repairs[inside]
 
 
 def _nodes_in(case: Case, zones: ZoneSet) -> tuple[Ints, Ints]:

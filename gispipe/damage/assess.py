@@ -11,7 +11,7 @@ from gispipe.damage.presets import resolve
 from gispipe.damage.rates import RateTerm, apply_model
 from gispipe.damage.segments import Segments, cases_of, cut_into_segments
 from gispipe.errors import Problems, bad_input
-from gispipe.findings import Findings
+from gispipe.findings import Findings, Severity
 from gispipe.hazard.cover import Cover
 from gispipe.hazard.ground import ground_along
 from gispipe.hazard.maps import surface_along
@@ -24,6 +24,7 @@ from gispipe.progress import announce
 from gispipe.study import units
 from gispipe.study.damage import DamageSettings
 
+_MAPS = ("soil", "liquefaction", *units.INTENSITIES)
 # Peaks below which shaking harms no pipe; the lower is what g look like when taken for gal.
 _FAINT = {"pga": (0.002, 0.02), "pgv": (0.0, 2.0)}
 
@@ -97,8 +98,10 @@ def damage_from(
     elif settings.model is not None:
         message = "damage.model is not used, as every pipe has a rate or probability of its own."
         findings.note("unused_setting", "warning", message)
-    for name in sorted({"soil", "liquefaction"} & set(cases.columns) - set(read)):
-        findings.note("unused_setting", "warning", f"{name} has no effect on this damage model.")
+    for name, *more in (cover.columns for cover in covers):
+        if name in _MAPS and read.keys().isdisjoint([name, *more]):
+            severity: Severity = "info" if name in units.INTENSITIES else "warning"
+            findings.note("unused_setting", severity, f"{name} has no effect on the pipes' damage.")
 
     rates = [term.rate_km for term in terms]
     total = sum(rates, np.zeros(len(cases.segment)))
@@ -173,5 +176,13 @@ def _check_peak(name: str, surface: Surface, cover: Cover, findings: Findings) -
     text = f"the strongest {name.upper()} at any pipe is only {peak:.2g} {units.INTENSITIES[name].unit}"
     if 0 < peak < implausible and surface.quantity.unit_named(surface.unit or "g") == "gal":
         raise surface.error(text, "If the values are in g, set the unit to g.", "unit")
+    if (
+        name == "pga"
+        and not isinstance(surface.data, float)
+        and np.nanmin(cover.columns[name].values) > 1
+    ):
+        findings.note(
+            "strong_shaking", "warning", f"Check {surface.key}.unit: every pipe has more than 1 g."
+        )
     if 0 < peak < faint:
         findings.note("faint_shaking", "warning", f"Check {surface.key}.unit: {text}.")

@@ -129,6 +129,11 @@ class FactorLookup:
             return
         if factor.values is None:
             values[name][rows] = self._numbers(by[0], rows)
+            if (least := values[name][rows].min()) < 0:
+                raise self.column(by[0]).error(
+                    f"{by[0]} is used as a factor, but holds {least:g}",
+                    "Correct it, or replace it with `map`.",
+                )
         elif isinstance(table, float):
             values[name][rows] = table
         elif isinstance(table, str) and (divided := DIVIDED.fullmatch(table)):
@@ -192,7 +197,10 @@ class FactorLookup:
         column = self.column(attribute)
         if column.labels is not None:
             try:
-                numbers = [parse_number(label, units.NUMBER)[0] for label in column.labels]
+                numbers = [
+                    parse_number(label, units.NUMBER, decimal=column.decimal)[0]
+                    for label in column.labels
+                ]
             except ValueError as error:
                 cause = f"{attribute} is used as a number, but holds '{error}'"
                 raise column.error(cause, "Correct it, or replace it with `map`.") from None

@@ -51,6 +51,16 @@ def _merged_term(base: AnyTerm, own: Term) -> AnyTerm:
     factors = dict(base.factors)
     for name, factor in own.factors.items():
         old = factors.get(name)
+        if old is None and (
+            factor is None
+            or (factor.by is None and any(name in (f.by or ()) for f in base.factors.values() if f))
+        ):
+            fix = f"{choose_from(name, list(base.factors))} To add a second factor beside them, give it a `by`."
+            raise bad_input(
+                f"the preset has no factor named '{name}'",
+                fix,
+                setting=f"damage.model.factors.{name}",
+            )
         if factor is not None and old is not None and factor.by in (None, old.by):
             factor = Factor.model_construct(by=old.by, values=_merged(old.values, factor.values))
         factors[name] = factor

@@ -8,9 +8,10 @@ import numpy as np
 
 from gispipe.arrays import Bools, Floats, Ints, ratio
 from gispipe.damage.curves import standard_rate
-from gispipe.damage.factors import FactorLookup
+from gispipe.damage.factors import FactorLookup, known_classes
+from gispipe.damage.presets import preset
 from gispipe.damage.segments import Cases, Segments
-from gispipe.errors import Problems, bad_input
+from gispipe.errors import Problems, bad_input, listing
 from gispipe.findings import Findings
 from gispipe.hazard.cover import amount_of
 from gispipe.inputs.attributes import Column, read_classes
@@ -84,7 +85,44 @@ def apply_model(
             )
         )
     problems.raise_any()
+    _report_idle_settings(model, lookup, findings)
     return result, source.read | lookup.columns
+
+
+def _report_idle_settings(model: Model, lookup: FactorLookup, findings: Findings) -> None:
+    """A misspelt override would otherwise change nothing, unnoticed."""
+    terms = list(filter(None, (model, model.ground_failure)))
+    read = {
+        by
+        for term in terms
+        for name, factor in term.factors.items()
+        if factor
+        for by in factor.by or (name,)
+    }
+    idle = [
+        f"defaults.{name}"
+        for name in model.defaults
+        if name not in {*read, "alluvium_thickness"}
+        and (model.preset is None or name not in preset(model.preset).defaults)
+    ]
+    if model.preset is not None:
+        base = preset(model.preset)
+        for name, column in lookup.columns.items():
+            usual = [
+                *(known_classes(filter(None, (base, base.ground_failure)), name) or ()),
+                *(column.labels or ()),
+            ]
+            idle += [
+                f"{name} {key}"
+                for key in known_classes(terms, name) or ()
+                if folded(key) not in map(folded, usual)
+            ]
+    if idle:
+        findings.note(
+            "unused_setting",
+            "warning",
+            f"In damage.model, these apply to no pipe: {listing(idle)}.",
+        )
 
 
 def _active_terms(model: Model, cases: Cases, findings: Findings) -> list[tuple[Term, Curve]]:

@@ -94,6 +94,10 @@ def _draft_pipes(
             }, None
         return draft | ({"crs": files.crs} if files.crs else {}), None
     draft, table = files.open(path, "pipes", lambda _, table: of_dimension(table, 1).sum())
+    if len(table) == 0 or (
+        table.shapes is not None and not shapely.length(table.shapes[of_dimension(table, 1)]).any()
+    ):
+        raise bad_input("it has no lines", "Name the file of pipes first.", file=path)
     if where := columns.guess_filter(table.frame):
         draft["where"], table = where, table.only(rows_where(table, where.value))
     frame = table.frame

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +65,10 @@ class Files:
             draft["layer"] = Guess(layer, f"of the file's layers, the most like {key}")
 
         def read() -> tuple[dict[str, Any], Table]:
-            return draft, read_layer(Layer(**plain(draft) | {"path": path}), key, Findings())
+            table = read_layer(Layer(**plain(draft) | {"path": path}), key, Findings())
+            return draft, replace(
+                table, frame=table.frame.loc[:, ~table.frame.columns.duplicated(keep=False)]
+            )
 
         try:
             return read()

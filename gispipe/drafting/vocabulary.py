@@ -8,12 +8,12 @@ import unicodedata
 from gispipe.text import folded
 
 MATERIALS = {
-    "DIP": r"\b(tj|mj)?(di|dip|dci|dcip|fd|fgs|gs|ggg)\b|ductile|ダクタイル|\b(gx|ns|k|t|a|s2|sii)形",
+    "DIP": r"\b(tj|mj)?(di|dip|dci|dcip|fd|fgs|gs|ggg)\b|ductile|ダクタイル|\b(gx|ns|s2|sii)形",
     "ACP": r"\b(ac|acp|tac|abc)\b|asbestos|transite|amiante|eternit|fibro|石綿",
+    "SP": r"\b(sp|st|stl|ms|gi|gp|sgp|stw|stpy|sus|acg)\b|steel|galvani|acier|鋼|ステンレス",  # Before its linings.
     "PE": r"\b(pe|pep|hdpe|mdpe|ldpe|pehd|pebd|hppe|pp)(\d+)?\b|polyethylene|ポリエチレン|ポリ管|配ポリ",
     "PVC": r"\b([ucm]?pvc[uo]?|hi.?vp|vp|rrvp|c900)\b|polyvinyl|blue brute|plasti|塩ビ|ビニ",
-    "CIP": r"\b(tj|mj)?(ci|cip|fc|fg|gg)\b|cast|gr[ae]y iron|fonte|bell . hub|鋳鉄",
-    "SP": r"\b(sp|st|stl|ms|gi|gp|sgp|stw|stpy|sus|acg)\b|steel|galvani|acier|鋼|ステンレス",
+    "CIP": r"\b(tj|mj)?(ci|cip|fc|fg|gg)\b|\bcast\b(?!.*concrete)|castiron|gr[ae]y iron|fonte|bell . hub|鋳鉄",
     "RCP": r"\b(rc|rcp|pccp|ccp|conc|hp)\b|concrete|beton|コンクリート|ヒューム",
 }
 GROUND = {
@@ -35,7 +35,7 @@ COLUMNS = {
     "kind": r"kind|type|class|clt|nature|種別|区分",
 }
 DEAD = (
-    r"abandon|disused|destroy|shut|remov|retire|inactive|dead|fictional|propos|planned|"
+    r"(?<!not )(?<!non.)abandon|disused|destroy|shut|remov|retire|inactive|dead|fictional|propos|planned|"
     r"hors service|desaffect|detruit|projet|廃止|撤去|休止|残置|計画"
 )
 SOURCE = r"source|plant|treat|reserv|tank|well|bore|spring|intake|wtp|pwt|usine|captage|浄水|配水池|水源|井戸"

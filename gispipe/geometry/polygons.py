@@ -114,7 +114,9 @@ def single_parts(shapes: Shapes, kind: int) -> tuple[Shapes, Ints]:
     while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
         parts, origin = shapely.get_parts(parts, return_index=True)
         owner = owner[origin]
-    keep = (shapely.get_type_id(parts) == kind) & ~shapely.is_empty(parts)
+    found = shapely.get_type_id(parts)
+    found[found == shapely.GeometryType.LINEARRING] = shapely.GeometryType.LINESTRING
+    keep = (found == kind) & ~shapely.is_empty(parts)
     return parts[keep], owner[keep]
 
 

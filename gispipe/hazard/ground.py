@@ -60,7 +60,9 @@ def _with_outside(ground: GroundMap, name: str) -> Column:
     """A column with one more row, for the ground beyond the polygons."""
     column = ground.columns[name]
     if column.labels is None:
-        beyond = 0.0 if name == "liquefaction_probability" and ground.outside == "none" else np.nan
+        beyond = np.nan if column.default is None else float(column.default)
+        if name == "liquefaction_probability" and ground.outside == "none":
+            beyond = 0.0
         return replace(column, values=np.append(column.values, beyond))
     beyond_class = ground.outside if name == ground.key else column.default
     names = [*column.labels, beyond_class, None]

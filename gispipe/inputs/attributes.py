@@ -16,6 +16,8 @@ from gispipe.study import units
 from gispipe.study.base import Attribute
 from gispipe.text import as_id, folded, tidy
 
+YES = frozenset({"true", "yes", "y", "1", "oui", "あり", "有"})
+NO = frozenset({"false", "no", "n", "0", "non", "なし", "無"})
 # Registers write 0 or -99 for "unknown" in these.
 _NEVER_ZERO = (units.DIAMETER, units.YEAR, units.VS30)
 
@@ -32,6 +34,8 @@ class Column:
     setting: str
     labels: tuple[str, ...] | None = None
     default: str | None = None
+    decimal: str | None = None
+    """The decimal mark, for classes that are then read as numbers."""
 
     @classmethod
     def of_classes(
@@ -66,22 +70,24 @@ def read_ids(table: Table, column: str, setting: str) -> Texts:
     series = table.column(column, setting)
     if pd.api.types.is_integer_dtype(series) and not series.hasnans:
         return np.array(list(map(str, series.tolist())), dtype=object)
-    codes, distinct = pd.factorize(series)
-    return np.asarray(
-        np.array([*(as_id(value) or None for value in distinct.tolist()), None], object)[codes]
-    )
+    codes, distinct = _factorized(table, series, setting)
+    return np.take(np.array([*(as_id(value) or None for value in distinct), None], object), codes)
+
+
+def _factorized(table: Table, series: pd.Series, setting: str) -> tuple[Ints, list[object]]:
+    try:
+        codes, distinct = pd.factorize(series)
+    except TypeError:
+        raise table.error("the column holds lists", "Use one of plain values.", setting) from None
+    return codes, distinct.tolist()
 
 
 def _distinct(table: Table, attribute: Attribute, setting: str) -> tuple[Ints, list[object]]:
     """Each row's index into the distinct values, after `map`. The last value is the blank."""
     if attribute.column is None:
         return np.zeros(len(table), dtype=np.int64), [attribute.value, None]
-    series = table.column(attribute.column, setting)
-    try:
-        codes, distinct = pd.factorize(series)
-    except TypeError:
-        raise table.error("the column holds lists", "Use one of plain values.", setting) from None
-    values = [*distinct.tolist(), None]
+    codes, distinct = _factorized(table, table.column(attribute.column, setting), setting)
+    values = [*distinct, None]
     if mapping := {folded(old): new for old, new in attribute.map.items()}:
         values = [mapping.get("" if value is None else folded(value), value) for value in values]
     return codes, values
@@ -99,7 +105,20 @@ def read_classes(table: Table, attribute: Attribute, setting: str, findings: Fin
         blank = np.array([name is None for name in names])[codes]
         _report_default(table, attribute, setting, blank, findings)
     names = [name or default for name in names]
-    return Column.of_classes(names, table.file, f"{table.key}.{setting}", default).take(codes)
+    column = Column.of_classes(names, table.file, f"{table.key}.{setting}", default)
+    return replace(
+        column.take(codes), decimal=table.decimal or ("," if table.uses_decimal_comma else None)
+    )
+
+
+def read_flags(table: Table, attribute: Attribute, setting: str, findings: Findings) -> Bools:
+    """Yes or no. A blank is no."""
+    column = read_classes(table, attribute, setting, findings)
+    words = [folded(label) for label in column.labels or ()]
+    if unknown := [word for word in words if word not in YES | NO]:
+        cause = f"these are neither yes nor no: {listing(unknown)}"
+        raise table.error(cause, "Turn each into true or false with `map`.", setting)
+    return np.array([*(word in YES for word in words), False])[column.values]
 
 
 def read_numbers(
@@ -113,12 +132,22 @@ def read_numbers(
 ) -> Column:
     """Numbers in the quantity's inner unit. Implausible ones are refused."""
     values = _converted(table, attribute, quantity, setting)
+    is_attribute = setting not in ("column", "x", "y")  # Those have no `map` or `default`.
+    default = None
     if attribute.default is not None:
         _report_default(table, attribute, setting, np.isnan(values), findings)
         stand_in = Attribute(value=attribute.default, unit=attribute.unit)
-        values = np.where(np.isnan(values), _converted(table, stand_in, quantity, setting), values)
+        default = _converted(
+            replace(table, frame=pd.DataFrame(index=[0]), positions=np.zeros(1, int)),
+            stand_in,
+            quantity,
+            setting,
+        )[0]
+        values = np.where(np.isnan(values), default, values)
     if required and np.isnan(values).any():
-        fix = "Fill in the blanks, or give the attribute a `default`."
+        fix = "Fill in the blanks" + (
+            ", or give the attribute a `default`." if is_attribute else "."
+        )
         raise table.error(f"{setting} is missing", fix, setting, np.isnan(values))
     wrong = (values < quantity.low) | (values > quantity.high) | np.isinf(values)
     if wrong.any():
@@ -126,11 +155,17 @@ def read_numbers(
         raise table.error(
             f"{setting} cannot be {shown} {quantity.unit}".strip()
             + f"; it must be {quantity.plausible_range}",
-            "Check `unit`. Correct the values, or make them unknown with `map: {VALUE: null}`.",
+            "Check `unit`. Correct the values, or make them unknown with "
+            + ("`map: {VALUE: null}`." if is_attribute else "`nodata`."),
             setting,
             wrong,
         )
-    return Column(values, table.file, f"{table.key}.{setting}")
+    return Column(
+        values,
+        table.file,
+        f"{table.key}.{setting}",
+        default=None if default is None else str(default),
+    )
 
 
 def _converted(

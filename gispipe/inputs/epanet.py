@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -69,6 +71,7 @@ def read_epanet(settings: Pipes, findings: Findings) -> EpanetModel:
     text = "\n".join(read_text(path, settings.encoding, "pipes", findings).splitlines()) + "\n"
     with open_model(text, str(path)) as project:
         nodes = _nodes(project)
+        is_hazen_williams = toolkit.getoption(project, toolkit.HEADLOSSFORM) == toolkit.HW
         links, shapes = _links(project, nodes, findings)
     crs = None
     if settings.crs is not None:
@@ -81,6 +84,11 @@ def read_epanet(settings: Pipes, findings: Findings) -> EpanetModel:
         "length": Attribute(column="stated_length_m", unit="m"),
         "diameter": _diameter(pipes, findings),
     }
+    if (
+        is_hazen_williams
+        and pipes.frame["roughness"].between(units.ROUGHNESS.low, units.ROUGHNESS.high).all()
+    ):
+        own["roughness"] = Attribute(column="roughness")
     settings = settings.model_copy(
         update={k: v for k, v in own.items() if getattr(settings, k) is None}
     )
@@ -93,6 +101,14 @@ def read_epanet(settings: Pipes, findings: Findings) -> EpanetModel:
         "EPANET pumps and valves take no damage. Pumps, check valves and pressure valves pass water one way. "
         "A demand is its base value times the mean of its pattern.",
     )
+    if (alone := ~nodes["id"].isin(linked) & (nodes["demand"] != 0)).any():
+        message = (
+            f"These nodes have no link, so their demand is left out: {listing(nodes['id'][alone])}."
+        )
+        findings.note("site_left_out", "warning", message)
+    if not re.search(r"^\s*units\s", text, re.I | re.M):
+        message = f"{path.name} states no units, so EPANET takes it to be in feet, inches and gallons a minute."
+        findings.note("assumption", "warning", message)
     connectors = (others, Links(path=path, **_LINK_COLUMNS)) if len(others) else None
     return EpanetModel(
         text, (pipes, settings), connectors, nodes[nodes["id"].isin(linked)].reset_index(drop=True)
@@ -145,7 +161,10 @@ def _links(
         start, end = (node - 1 for node in toolkit.getlinknodes(project, link))
         name, kind = toolkit.getlinkid(project, link), toolkit.getlinktype(project, link)
         direction = "forward" if kind in _ONE_WAY else "both"
-        if toolkit.getlinkvalue(project, link, toolkit.INITSTATUS) == toolkit.CLOSED:
+        status = toolkit.getlinkvalue(project, link, toolkit.INITSTATUS)
+        if kind in (toolkit.PRV, toolkit.PSV) and status == toolkit.OPEN:
+            direction = "both"  # Fixed open, it no longer regulates.
+        if status == toolkit.CLOSED:
             shut[link in operable].append(name)
             direction = direction if link in operable else "closed"
         sizes = (
@@ -182,13 +201,21 @@ def _links(
     return pd.DataFrame(rows, columns=columns), np.array(shapes, dtype=object)
 
 
+def _is_enabled(ask: Callable[..., object], project: Any, index: int) -> bool:
+    answer = toolkit.intArray(1)
+    ask(project, index, answer)
+    return bool(answer[0])
+
+
 def _opened_by_controls(project: Any) -> set[int]:
     opened = set()
     for control in range(1, toolkit.getcount(project, toolkit.CONTROLCOUNT) + 1):
         _, link, setting, *_ = toolkit.getcontrol(project, control)
-        if setting > 0:
+        if setting > 0 and _is_enabled(toolkit.getcontrolenabled, project, control):
             opened.add(link)
     for rule in range(1, toolkit.getcount(project, toolkit.RULECOUNT) + 1):
+        if not _is_enabled(toolkit.getruleenabled, project, rule):
+            continue
         _, thens, elses, _ = toolkit.getrule(project, rule)
         actions = [toolkit.getthenaction(project, rule, n + 1) for n in range(thens)]
         actions += [toolkit.getelseaction(project, rule, n + 1) for n in range(elses)]

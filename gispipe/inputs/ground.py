@@ -10,7 +10,7 @@ from gispipe.arrays import Floats, Ints
 from gispipe.errors import bad_input
 from gispipe.findings import Findings
 from gispipe.geometry.polygons import Polygons
-from gispipe.inputs.attributes import Column, read_classes, read_numbers
+from gispipe.inputs.attributes import NO, YES, Column, read_classes, read_numbers
 from gispipe.inputs.layers import polygons_of, read_layer
 from gispipe.inputs.pipes import PipeSet
 from gispipe.inputs.surfaces import Surface, open_grid
@@ -22,8 +22,8 @@ from gispipe.study.maps import Liquefaction, Soil
 from gispipe.text import folded, tidy
 
 _LIQUEFACTION_WORDS = {
-    **dict.fromkeys(("true", "yes", "1", "liquefied", "あり", "有"), "total"),
-    **dict.fromkeys(("false", "no", "0", "not liquefied", "なし", "無"), "none"),
+    **dict.fromkeys((*YES, "liquefied"), "total"),
+    **dict.fromkeys((*NO, "not liquefied"), "none"),
 }
 
 

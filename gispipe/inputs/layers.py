@@ -180,7 +180,14 @@ def _with_wkt(table: Table) -> Table:
     for name in table.frame.columns:
         if folded(name) in ("wkt", "geometry", "geom", "wkt_geom", "the_geom"):
             texts = [None if pd.isna(cell) else str(cell) for cell in table.column(name, "path")]
-            shapes = shapely.from_wkt(np.array(texts, dtype=object), on_invalid="ignore")
+            try:
+                shapes = shapely.from_wkt(np.array(texts, dtype=object), on_invalid="ignore")
+            except NotImplementedError:
+                raise table.error(
+                    "its WKT has curves",
+                    "Export it with straight segments, or as a GeoPackage.",
+                    "path",
+                ) from None
             if not shapely.is_missing(shapes).all():
                 return replace(table, frame=table.frame.drop(columns=name), shapes=shapes)
     return table

@@ -96,7 +96,7 @@ def _from_file(path: Path) -> Any:
     try:
         return osmnx.graph_from_xml(path, simplify=False, retain_all=True)
     except (ValueError, KeyError) as error:
-        fix = "Use an OSM XML extract whose ways are complete."
+        fix = "Use an OSM XML extract in UTF-8, whose ways are complete."
         raise bad_input(
             f"cannot read streets from it: {error}", fix, file=path, setting="pipes.path"
         ) from None

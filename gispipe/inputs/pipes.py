@@ -28,6 +28,10 @@ _NUMBERS = {
     "diameter": units.DIAMETER,
     "depth": units.DEPTH,
     "year": units.YEAR,
+    "capacity": units.FLOW,
+    "capacity_backward": units.FLOW,
+    "roughness": units.ROUGHNESS,
+    "velocity": units.VELOCITY,
     "repair_rate": units.REPAIR_RATE,
     "failure_probability": units.PROBABILITY,
 }
@@ -38,6 +42,8 @@ _DIRECTIONS = {
     "closed": (False, False),
 }
 _STRAY_M = 100_000
+_EARTH_RADIUS_M = 6_371_000
+_USUAL_MEDIAN_MM = (20, 2500)
 
 
 @dataclass(frozen=True)
@@ -112,6 +118,7 @@ def read_pipes(
     forward, backward = np.vstack([group.open_ways for group in groups]).T
     pipes = PipeSet(table, ids, lines, owner, drawn, length, forward, backward, ends, attributes)
     _report_strays(pipes, findings)
+    _report_odd_sizes(pipes, findings)
     return pipes
 
 
@@ -215,7 +222,25 @@ def _report_strays(pipes: PipeSet, findings: Findings) -> None:
         "warning",
         (
             f"This pipe reaches {metres / 1e3:,.0f} km from the rest. Its length and repairs count."
-            for metres in distance[stray]
+            for metres in 2 * _EARTH_RADIUS_M * np.arctan(distance[stray] / (2 * _EARTH_RADIUS_M))
         ),
         pipe_id=pipes.ids[pipes.owner[stray]],
     )
+
+
+def _report_odd_sizes(pipes: PipeSet, findings: Findings) -> None:
+    """Sizes that are possible, but more likely come of a wrong unit or CRS."""
+    if (diameter := pipes.attributes.get("diameter")) and not diameter.unknown.all():
+        median = np.nanmedian(diameter.values)
+        if not _USUAL_MEDIAN_MM[0] <= median <= _USUAL_MEDIAN_MM[1]:
+            findings.note(
+                "odd_size",
+                "warning",
+                f"Check pipes.diameter.unit: the median diameter is {median:g} mm.",
+            )
+    if pipes.lines.crs is not None and (median := np.median(pipes.lines.length)) > _STRAY_M:
+        findings.note(
+            "odd_size",
+            "warning",
+            f"Check pipes.crs: the median pipe is {median / 1e3:,.0f} km long.",
+        )

@@ -109,11 +109,11 @@ def _read_network(study: Study, problems: Problems) -> Inputs:
 
 def _read_sites(inputs: Inputs, problems: Problems) -> None:
     study, lines, findings = inputs.study, inputs.pipes.lines, inputs.findings
-    for group in ("sources", "demands", "facilities"):
+    for group in ("sources", "demands", "facilities", "heads"):
         for key, settings in entries(group, getattr(study, group)):
             with problems.gather():
                 inputs.sites.append(read_sites(settings, key, lines, findings))
-        if getattr(study, group) or group == "facilities":
+        if getattr(study, group) or group not in ("sources", "demands"):
             continue
         if own := inputs.epanet and inputs.epanet.sites(
             group, tanks=study.network.tanks == "sources"

@@ -39,9 +39,11 @@ def read_sheet(
     limits.refuse_beyond(limits.TABLE_BYTES, path.stat().st_size, "bytes", fix=_SMALLER, file=path)
     wanted = set(map(column_key, wanted))
     if is_workbook := path.suffix.lower() in WORKBOOK_SUFFIXES:
-        rows = _workbook_rows(path, settings, key)
+        rows, separator = _workbook_rows(path, settings, key), None
     else:
-        rows = _text_rows(read_text(path, settings.encoding, key, findings), wanted, path)
+        rows, separator = _text_rows(
+            read_text(path, settings.encoding, key, findings), wanted, path
+        )
     if not rows:
         raise bad_input("the file is empty", "Give it a header and rows.", file=path, setting=key)
     at = _find_header(rows[:_HEADER_SEARCH_ROWS], wanted)[0]
@@ -62,7 +64,9 @@ def read_sheet(
     frame = pd.DataFrame(padded, columns=header, dtype=object)
     sample = {cell for _, cells in body[:1000] for cell in cells if isinstance(cell, str)}
     positions = np.array([number for number, _ in body], dtype=np.int64)
-    comma = "," in decimal_marks(sample)
+    marks = decimal_marks(sample)
+    # Spreadsheets separate with semicolons where the comma is the decimal mark.
+    comma = "," in marks or (separator == ";" and not marks)
     return Table(frame, str(path), key, positions, row_word, uses_decimal_comma=comma)
 
 
@@ -107,17 +111,18 @@ def _is_comment(cells: list[Any]) -> bool:
 def _find_header(rows: list[Row], wanted: set[str]) -> tuple[int, tuple[int, int]]:
     """The index of the header, and how convincing it is."""
     usual = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
+    # A matrix's header has no name above its first column.
     scores = [
         (
             len(wanted & set(map(column_key, _names(cells)))),
-            min(len(cells) - cells.count(None), usual),
+            min(len(cells) - cells[1:].count(None), usual),
         )
         for _, cells in rows
     ]
     return scores.index(max(scores)), max(scores)
 
 
-def _text_rows(text: str, wanted: set[str], path: Path) -> list[Row]:
+def _text_rows(text: str, wanted: set[str], path: Path) -> tuple[list[Row], str]:
     text = text.rstrip("\x1a\0")
     if "\0" in text:
         raise bad_input("this is not a text table", "Save it as CSV or xlsx.", file=path)
@@ -145,13 +150,22 @@ def _text_rows(text: str, wanted: set[str], path: Path) -> list[Row]:
         named, width = _find_header(head, wanted)[1]
         return named, 0 if separator == " " else width
 
-    return list(rows(max("\t;,| ", key=fit), strict=True))
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))  # A line as WKT can be long.
+    separator = max("\t;,| ", key=fit)
+    return list(rows(separator, strict=True)), separator
 
 
 def _swallowed_rows(cells: list[str], separator: str) -> bool:
     """Whether a cell of several lines looks like whole rows that an open quote ran over."""
     later_lines = [line for cell in cells for line in cell.split("\n")[1:]]
     return any(line.count(separator) >= max(len(cells) - 1, 2) for line in later_lines)
+
+
+def _as_shown(cell: Any) -> Any:
+    """A cell shown as 10% holds 0.1, which a `unit` of % would divide again."""
+    if isinstance(cell.value, int | float) and re.search(r'(?<![\\"])%', cell.number_format):
+        return f"{cell.value * 100:.12e}%"
+    return cell.value
 
 
 def _workbook_rows(path: Path, settings: Layer, key: str) -> list[Row]:
@@ -166,7 +180,9 @@ def _workbook_rows(path: Path, settings: Layer, key: str) -> list[Row]:
             for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets:
                 if settings.layer is None or folded(sheet.title) == folded(settings.layer):
                     sheet.reset_dimensions()
-                    rows = enumerate(map(_trimmed, sheet.iter_rows(values_only=True)), start=1)
+                    rows = enumerate(
+                        (_trimmed(map(_as_shown, row)) for row in sheet.iter_rows()), start=1
+                    )
                     sheets[sheet.title] = [row for row in rows if row[1]]
                 else:
                     sheets[sheet.title] = []

@@ -11,7 +11,7 @@ from gispipe.arrays import Floats, Texts
 from gispipe.errors import Problems
 from gispipe.findings import Findings
 from gispipe.geometry.lines import Lines
-from gispipe.inputs.attributes import read_numbers
+from gispipe.inputs.attributes import read_classes, read_flags, read_numbers
 from gispipe.inputs.crs import report_datum_shift
 from gispipe.inputs.identity import node_ids, unique_ids
 from gispipe.inputs.layers import read_layer, require_map
@@ -24,6 +24,9 @@ _AMOUNTS = {
     "demand": units.FLOW,
     "population": units.AMOUNT,
     "failure_probability": units.PROBABILITY,
+    "local_repair_rate": units.REPAIR_RATE,
+    "head": units.HEAD,
+    "pumped_head": units.HEAD,
 }
 
 
@@ -38,6 +41,11 @@ class SiteSet:
     """Whether the ids are the user's own."""
     nodes: list[Position] | None
     amounts: dict[str, Floats]
+    classes: dict[str, Texts]
+
+    @property
+    def can_fail(self) -> bool:
+        return "failure_probability" in self.amounts
 
 
 def read_sites(settings: Sites, key: str, lines: Lines, findings: Findings) -> SiteSet:
@@ -48,7 +56,7 @@ def read_sites(settings: Sites, key: str, lines: Lines, findings: Findings) -> S
     rows = np.arange(len(nodes))
     table = Table(pd.DataFrame(index=rows), f"{key}.nodes", key, rows + 1, "item")
     ids = np.array([str(node) for node in nodes], dtype=object)
-    return SiteSet(settings, table, ids, False, nodes, _amounts(table, settings, findings))
+    return SiteSet(settings, table, ids, False, nodes, *_attributes(table, settings, findings))
 
 
 def sites_of(table: Table, settings: Sites, lines: Lines, findings: Findings) -> SiteSet:
@@ -69,16 +77,31 @@ def sites_of(table: Table, settings: Sites, lines: Lines, findings: Findings) ->
         ids = names
     else:
         ids = unique_ids(table, settings.id, table.key[0], findings)
-    amounts = _amounts(table, settings, findings)
-    return SiteSet(settings, table, ids, settings.id is not None, nodes, amounts)
+    return SiteSet(
+        settings,
+        table,
+        ids,
+        settings.id is not None,
+        nodes,
+        *_attributes(table, settings, findings),
+    )
 
 
-def _amounts(table: Table, settings: Sites, findings: Findings) -> dict[str, Floats]:
-    problems, amounts = Problems(), {}
+def _attributes(
+    table: Table, settings: Sites, findings: Findings
+) -> tuple[dict[str, Floats], dict[str, Texts]]:
+    problems, amounts, classes = Problems(), {}, {}
     for name, quantity in _AMOUNTS.items():
         if attribute := getattr(settings, name, None):
             with problems.gather():
-                column = read_numbers(table, attribute, quantity, name, findings, required=True)
+                column = read_numbers(
+                    table, attribute, quantity, name, findings, required=name != "pumped_head"
+                )
                 amounts[name] = column.values
+    with problems.gather():
+        if attribute := getattr(settings, "critical", None):
+            classes["critical"] = read_flags(table, attribute, "critical", findings)
+        if attribute := getattr(settings, "land_use", None):
+            classes["land_use"] = read_classes(table, attribute, "land_use", findings).shown()
     problems.raise_any()
-    return amounts
+    return amounts, classes

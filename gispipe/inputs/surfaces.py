@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,7 @@ from gispipe.inputs.raster import Grid, open_raster
 from gispipe.study import maps, units
 from gispipe.study.base import Attribute
 
-# Rasters of these are padded with zeros; real shaking and real ground never have that value.
+# Maps of these are padded with zeros; real shaking and real ground never have that value.
 _ZERO_IS_MISSING = (units.PGA, units.PGV, units.JMA, units.VS30)
 
 
@@ -91,12 +91,25 @@ def read_surface(
         table = (
             read_layer(settings, key, findings, near=pipes.lines) if own else pipes.table_as(key)
         )
-        attribute = Attribute(column=settings.column, unit=unit)
+        table = replace(table, decimal=settings.decimal or table.decimal)
+        gaps = [
+            settings.nodata,
+            0 if own and quantity in _ZERO_IS_MISSING and "ln(" not in (unit or "") else None,
+        ]
+        attribute = Attribute(
+            column=settings.column, unit=unit, map={gap: None for gap in gaps if gap is not None}
+        )
         values = read_numbers(
             table, attribute, quantity, "column", findings, required=not own
         ).values
         data = PolygonValues(polygons_of(table, pipes.lines, findings), values) if own else values
         file = table.file
+        if quantity in _ZERO_IS_MISSING and (zero := values == 0).any():
+            findings.note(
+                "zero_shaking",
+                "warning",
+                f"{key} is zero, so there is no damage, in {table.rows(zero)}.",
+            )
     else:
         data = open_grid(settings, key, pipes, findings)
         file, unit = str(settings.path), _raster_unit(settings, data, quantity, key)

@@ -6,13 +6,18 @@ import re
 import sqlite3
 import time
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from gispipe.arrays import Bools
-from gispipe.errors import listing
+from gispipe.arrays import Bools, Floats
+from gispipe.errors import InputError, listing
+from gispipe.findings import Findings
+from gispipe.inputs.attributes import read_numbers
 from gispipe.inputs.table import Table
+from gispipe.study import units
+from gispipe.study.base import Attribute
 from gispipe.text import folded, tidy
 
 _FUNCTIONS = frozenset(
@@ -21,6 +26,7 @@ _FUNCTIONS = frozenset(
 )
 _QUOTED = re.compile(r"""('(?:[^']|'')*')|"((?:[^"]|"")*)\"""")
 _SECONDS = 60
+_SIZE_OR_NUMBER = replace(units.NUMBER, factors={"mm": 1})
 
 
 def rows_where(table: Table, condition: str) -> Bools:
@@ -28,15 +34,19 @@ def rows_where(table: Table, condition: str) -> Bools:
     # SQLite would take a misspelt "column" for a string, and silently match nothing.
     sql = _QUOTED.sub(lambda match: match[1] or _quoted(match[2].replace('""', '"')), condition)
     used = {
-        str(name).lower(): index
-        for index, name in enumerate(table.frame.columns)
+        str(name).encode().lower(): str(name)
+        for name in table.frame.columns
         if str(name).lower() in condition.lower()
     }
+    typed = [_sql_column(table, name, condition) for name in used.values()]
     with closing(sqlite3.connect(":memory:")) as database:
         database.create_collation("loosely", _compare)
-        columns = "".join(f", {_quoted(name)} NUMERIC COLLATE loosely" for name in used)
+        columns = "".join(
+            f", {_quoted(name)} {kind} COLLATE loosely"
+            for name, (kind, _) in zip(used.values(), typed, strict=True)
+        )
         database.execute(f"CREATE TABLE layer (`#` INTEGER PRIMARY KEY{columns})")
-        values = [_sql_values(table.frame.iloc[:, index]) for index in used.values()]
+        values = [column for _, column in typed]
         rows = zip(range(len(table)), *values, strict=True)
         database.executemany(f"INSERT INTO layer VALUES (?{', ?' * len(used)})", rows)
         database.set_authorizer(_only_reading)
@@ -62,17 +72,44 @@ def _compare(left: str, right: str) -> int:
     return (left > right) - (left < right)
 
 
-def _sql_values(series: pd.Series) -> list[object]:
-    def plain(value: object) -> object:
-        if isinstance(value, int | float):
-            return value
-        text = tidy(value).removesuffix(" 00:00:00")
-        return text.replace(",", ".") if re.fullmatch(r"-?\d+,(\d\d?|\d{4,})", text) else text
+def _sql_column(table: Table, name: str, condition: str) -> tuple[str, list[object]]:
+    """A column's SQL type and values. Text becomes numbers where the condition takes it for them."""
+    series = table.column(name, "where")
+    called = rf"""(?<!\w)["`]?{re.escape(name)}["`]?(?!\w)"""
+    ordered = rf"{called}\s*(<=?|>=?|(not\s+)?between|[-+*/])\s*[-+.\d]|\d\s*(<=?|>=?)\s*{called}"
+    if not pd.api.types.is_numeric_dtype(series) and re.search(ordered, condition, re.I):
+        series = pd.Series(_numbers(table, name))
+    codes, distinct = pd.factorize(series.map(_hashable) if series.dtype == object else series)
+    values = distinct.tolist()
+    as_text = not all(isinstance(value, int | float) for value in values)
+    if as_text and not re.search(
+        rf"{called}\s*(=|<>|!=|(not\s+)?in\s*\()\s*[-+.\d]", condition, re.I
+    ):
+        kind, values = "TEXT", [tidy(value).removesuffix(" 00:00:00") or None for value in values]
+    else:
+        kind, values = "NUMERIC", [tidy(value) if as_text else value for value in values]
+    return kind, list(np.array([*values, None], dtype=object)[codes])
 
-    codes, distinct = pd.factorize(
-        series.map(str, na_action="ignore") if series.dtype == object else series
-    )
-    return list(np.array([*map(plain, distinct.tolist()), None], dtype=object)[codes])
+
+def _hashable(value: object) -> object:
+    return str(value) if isinstance(value, list | dict | np.ndarray) else value
+
+
+def _numbers(table: Table, name: str) -> Floats:
+    """A size such as DN50 counts by its millimetres; text that is no number is refused."""
+    try:
+        return read_numbers(
+            table, Attribute(column=name), _SIZE_OR_NUMBER, "where", Findings()
+        ).values
+    except InputError as error:
+        cause = error.problems[0].cause.replace("of where", f"of {name}")
+        raise InputError(
+            replace(
+                error.problems[0],
+                cause=cause,
+                fix="Correct them, set `decimal`, or compare the column with text in quotes.",
+            )
+        ) from None
 
 
 def _only_reading(action: int, _: str | None, name: str | None, *__: str | None) -> int:

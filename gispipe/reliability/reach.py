@@ -76,7 +76,7 @@ def _isolated(
         for row in range(origins):
             changed[row] = True
             for word in range(WORDS):
-                dry[row, word] = stopped[stop[row], word] if stop[row] >= 0 else 0
+                dry[row, word] = stopped[stop[row], word] if stop[row] >= 0 else np.uint64(0)
         # Sweep outward and back until nothing changes, visiting only the rows that have news.
         outward, again = True, True
         while again:
