@@ -11,6 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 import gispipe
+from gispipe.analyses.case import Case
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("GISPIPE_DATA", ROOT.parent / "shared" / "data"))
@@ -46,6 +47,12 @@ def epanet_study(name, pipes=None, **settings):
 
 def network_of(study):
     return gispipe.build_network(gispipe.read_inputs(study)).network
+
+
+def case_of(study):
+    inputs = gispipe.read_inputs(study)
+    layout = gispipe.build_network(inputs)
+    return Case(inputs, layout, gispipe.assess_damage(inputs, layout))
 
 
 def scipy_samples_per_second(network, p, samples=1000):

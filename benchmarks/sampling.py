@@ -7,11 +7,13 @@ import numpy as np
 from common import epanet_study, network_of, row, scipy_samples_per_second, seconds
 
 from gispipe.reliability.connectivity import sample_isolation
-from gispipe.reliability.states import DamageStates, Sampler
+from gispipe.reliability.sampler import Sampler
+from gispipe.reliability.states import DamageStates
+from gispipe.reliability.system import System
 
 
 def sample(network, p, samples, threads=1):
-    states = DamageStates(network, np.full(network.link_count, p), seed=1)
+    states = DamageStates(System(network, np.full(network.link_count, p)), seed=1)
     return sample_isolation(Sampler(states, samples, threads), {"demand": network.demand})
 
 

@@ -11,3 +11,5 @@ pipes:
   failure_probability: p_fail
 sources: {nodes: [1, 2, 3]}
 simulation: {samples: 1000000, seed: 1}
+analyses:
+  redundancy: {}

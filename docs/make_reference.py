@@ -6,8 +6,8 @@ import typing
 from pathlib import Path
 
 from gispipe.drafting.draft import json_schema
-from gispipe.study.base import Attribute, Layer
-from gispipe.study.keys import bare_type, inner_type, is_settings, keys_of
+from gispipe.study.base import Attribute, Layer, bare_type
+from gispipe.study.keys import inner_type, is_settings, keys_of
 from gispipe.study.root import Study
 
 DOCS = Path(__file__).resolve().parent

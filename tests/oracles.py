@@ -1,5 +1,6 @@
 """Plain, slow versions of the kernels, built on networkx and enumeration."""
 
+import heapq
 import itertools
 import math
 
@@ -45,3 +46,74 @@ def isolation(rows, sources, node_p=None):
         for node in exact.keys() - supplied(rows, sources, failed, failed):
             exact[node] += chance
     return exact
+
+
+def possible_flow(rows, capacity, supply, demand, failed=(), larger_first=True):
+    """PFM-I. Of the widest routes it takes the one with the fewest links, then the least link ids."""
+    graph = open_graph(rows, failed)
+    room = {edge: capacity[edge[2]] for edge in graph.edges(keys=True)}
+    short = dict(demand)
+    for source, left in supply.items():
+        while left > 0:
+            width = widest_routes(graph, room, source)
+            waiting = [node for node in width if short.get(node, 0) > 0]
+            if not waiting:
+                break
+            node = min(
+                waiting, key=lambda n: (-width[n], -demand[n] if larger_first else demand[n], n)
+            )
+            route = fewest_links(graph, room, source, node, width[node])
+            amount = min(width[node], short[node], left)
+            short[node], left = short[node] - amount, left - amount
+            for edge in route:
+                room[edge] -= amount
+    return {node: demand[node] - short[node] for node in demand}
+
+
+def widest_routes(graph, room, source):
+    width, heap = {}, [(-math.inf, source)]
+    while heap:
+        negative, node = heapq.heappop(heap)
+        if node not in width:
+            width[node] = -negative
+            for edge in graph.edges(node, keys=True):
+                if room[edge] > 0 and edge[1] not in width:
+                    heapq.heappush(heap, (max(negative, -room[edge]), edge[1]))
+    return width
+
+
+def fewest_links(graph, room, source, target, width):
+    routes, queue = {source: []}, [source]
+    for node in queue:
+        if node == target:
+            break
+        for edge in sorted(graph.edges(node, keys=True), key=lambda edge: edge[2]):
+            if room[edge] >= width and edge[1] not in routes:
+                routes[edge[1]] = [*routes[node], edge]
+                queue.append(edge[1])
+    return routes[target]
+
+
+def shortest_route(rows, resistance, supply, demand, failed=()):
+    graph, short = open_graph(rows, failed), dict(demand)
+    for source, left in supply.items():
+        distance = nx.single_source_dijkstra_path_length(
+            graph, source, weight=lambda a, b, links: min(resistance[k] for k in links)
+        )
+        for node in sorted(
+            distance.keys() & demand.keys(), key=lambda n: (distance[n], -demand[n], n)
+        ):
+            amount = min(short[node], left)
+            short[node], left = short[node] - amount, left - amount
+    return {node: demand[node] - short[node] for node in demand}
+
+
+def maximum_flow(rows, capacity, supply, demand, failed=()):
+    graph = nx.DiGraph()
+    for a, b, link in open_graph(rows, failed).edges(keys=True):
+        graph.add_edge(
+            a, b, capacity=graph.get_edge_data(a, b, {"capacity": 0})["capacity"] + capacity[link]
+        )
+    graph.add_edges_from(("from", node, {"capacity": most}) for node, most in supply.items())
+    graph.add_edges_from((node, "to", {"capacity": most}) for node, most in demand.items())
+    return nx.maximum_flow_value(graph, "from", "to")

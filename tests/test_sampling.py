@@ -25,7 +25,9 @@ from gispipe.reliability import bits, draws
 from gispipe.reliability.connectivity import sample_isolation
 from gispipe.reliability.estimates import bounded_mean, proportion
 from gispipe.reliability.reach import Reach
-from gispipe.reliability.states import DamageStates, NodeFailures, Sampler
+from gispipe.reliability.sampler import Sampler
+from gispipe.reliability.states import DamageStates
+from gispipe.reliability.system import Events, System
 
 SAMPLED = {"connectivity": {"method": "monte-carlo"}}
 
@@ -61,7 +63,7 @@ def test_twin_mains_are_parallel():
     )
 
 
-@given(multigraphs(), st.sampled_from([0.0, 0.3]), st.sampled_from([0.0, 0.1]))
+@given(multigraphs(), st.sampled_from([0.0, 0.3]), st.sampled_from([0.0, 0.1, 0.9]))
 def test_sampling_agrees_with_enumeration(rows, at_node, at_source):
     node_p = {"1": at_node, "0": at_source}
     failing = {
@@ -77,20 +79,22 @@ def test_sampling_agrees_with_enumeration(rows, at_node, at_source):
     assert metric(result, "demand_isolated") == pytest.approx(estimate.mean())
 
 
-@given(multigraphs(most_links=14))
-def test_the_kernel_agrees_with_networkx_in_every_sample(rows):
+@given(multigraphs(most_links=14), st.sampled_from([0, 1]))
+def test_the_kernel_agrees_with_networkx_in_every_sample(rows, stopped_node):
     network = network_of(rows)
-    stops = NodeFailures(
-        np.array(["x"], dtype=object), np.array([0.2]), np.array([0]), np.array([1])
+    stops = Events(
+        np.array(["x"], dtype=object), np.array([0.2]), np.array([0]), np.array([stopped_node])
     )
-    states = DamageStates(network, np.array([row[2] for row in rows]), seed=3, nodes=stops)
-    batch, reach = states.draw(2, 70), Reach(network, states.failing_nodes)
+    states = DamageStates(System(network, np.array([row[2] for row in rows]), stops), seed=3)
+    batch, reach = states.draw(2, 70), Reach(network, states.system.failing_nodes)
     isolated = reach.isolated(batch)
     weights = np.arange(1.0, network.node_count + 1)
     shares = reach.weigher(weights).shares(isolated, 70)
-    unpacked = (bits.unpack(part, 70) for part in (batch.links, batch.nodes, isolated))
+    unpacked = (bits.unpack(part, 0, 70) for part in (batch.links, batch.nodes, isolated))
     for failed, stopped, dry, share in zip(*unpacked, shares, strict=True):
-        expected = oracles.supplied(rows, [0], set(np.flatnonzero(failed)), ["1"] * int(stopped[0]))
+        expected = oracles.supplied(
+            rows, [0], set(np.flatnonzero(failed)), [str(stopped_node)] * int(stopped[0])
+        )
         assert set(network.node_ids[reach.nodes[~dry]]) == expected
         assert share == pytest.approx(weights[reach.nodes[dry]].sum() / weights[reach.nodes].sum())
 
@@ -99,7 +103,7 @@ def test_the_kernel_agrees_with_networkx_in_every_sample(rows):
 def test_draws_have_their_probability_and_are_independent(p):
     network = network_of([(0, 1, p, "both")] * 2)
     failed = bits.unpack(
-        DamageStates(network, np.full(2, p), seed=5).draw(0, 200_000).links, 200_000
+        DamageStates(System(network, np.full(2, p)), seed=5).draw(0, 200_000).links, 0, 200_000
     )
     assert within_error(failed.mean(axis=0), p, 200_000)
     assert within_error(failed.all(axis=1).mean(), p * p, 200_000)
@@ -126,7 +130,7 @@ def test_the_draw_is_the_plain_poisson_process():
             break
         expected.add(mix(state) % 512)
     failed = draws.draw_failures(keys, *draws.legs_and_floor(np.array([hazard])), block, 1)
-    assert set(np.flatnonzero(bits.unpack(failed, 512))) == expected
+    assert set(np.flatnonzero(bits.unpack(failed, 0, 512))) == expected
 
 
 @given(multigraphs(), st.floats(0, 1), st.randoms())
@@ -134,7 +138,9 @@ def test_lowering_probabilities_or_adding_a_link_never_worsens_a_sample(rows, sc
     def isolated(rows, p):
         network = network_of(rows)
         reach = Reach(network, np.empty(0, dtype=int))
-        dry = bits.unpack(reach.isolated(DamageStates(network, p, seed=1).draw(0, 1024)), 1024)
+        dry = bits.unpack(
+            reach.isolated(DamageStates(System(network, p), seed=1).draw(0, 1024)), 0, 1024
+        )
         return pd.DataFrame(dry, columns=network.node_ids[reach.nodes])
 
     p = np.array([row[2] for row in rows])
@@ -158,7 +164,7 @@ def test_results_depend_on_neither_threads_nor_row_order():
 def test_counting_bits(rows):
     flags = np.random.default_rng(rows).random((700, rows)) < 0.6
     packed = bits.pack(flags)
-    assert (bits.count_by_sample(packed)[:700] == flags.sum(axis=1)).all()
+    assert (bits.count_by_sample(packed, rows)[:700] == flags.sum(axis=1)).all()
     assert (
         bits.count_by_component(packed, bits.first_samples(600)) == flags[:600].sum(axis=0)
     ).all()
@@ -210,7 +216,7 @@ def test_a_missed_precision_is_reported():
 
 def test_memory_does_not_grow_with_the_samples():
     network = grid(12)
-    states = DamageStates(network, np.full(network.link_count, 0.02), seed=1)
+    states = DamageStates(System(network, np.full(network.link_count, 0.02)), seed=1)
     peaks = []
     for samples in (1000, 30_000, 1_500_000):
         tracemalloc.start()

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
 import pandas as pd
 
 from gispipe.analyses.case import Case, Outcome
@@ -20,7 +23,8 @@ def analyse_connectivity(case: Case) -> Outcome:
     weights = {"demand": network.demand}
     if case.layout.population is not None:
         weights["people"] = case.layout.population
-    sampled = sample_isolation(case.sampler(), weights, precision=precision)
+    sampler = case.sampler() if precision is None else replace(case.sampler(), max_minutes=math.inf)
+    sampled = sample_isolation(sampler, weights, precision=precision)
     outcome.nodes = sampled.p_isolated.columns("p_isolated")
     outcome.measure("demand_isolated", sampled.shares["demand"].mean(), "share", "monte-carlo")
     if "people" in weights:

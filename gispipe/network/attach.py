@@ -57,10 +57,8 @@ def attach_by_geometry(
         wiring = wiring.with_nodes_at(pipes, line[clear], at[clear], shortest=SAME_PLACE_M)
     attached = []
     for sites, (site, node), landing in zip(sets, inside, landings, strict=True):
-        site = np.concatenate([site, landing.site])
-        attached.append(
-            Attached(sites, site, np.concatenate([node, _nearer_end(wiring, pipes, landing)]))
-        )
+        pairs = np.append(site, landing.site), np.append(node, _nearer_end(wiring, pipes, landing))
+        attached.append(Attached(sites, *np.unique(pairs, axis=1)))
     return wiring, attached
 
 
@@ -107,16 +105,18 @@ class _Targets:
         self.tree = shapely.STRtree(self.shapes)
 
     def land(self, sites: SiteSet, which: Ints, findings: Findings) -> _Landing:
+        """Each part of each of some sites lands by itself."""
         shapes = shapes_in(sites.table, self.pipes.lines.crs)[which]
-        flat = shapely.transform(shapes, lambda xy: on_plane(self.pipes, xy))
+        parts, owner = shapely.get_parts(shapes, return_index=True)
+        flat = shapely.transform(parts, lambda xy: on_plane(self.pipes, xy))
         flat[~np.isfinite(shapely.bounds(flat)).all(axis=1)] = None
         (site, target), gaps = self.tree.query_nearest(flat, return_distance=True)
         best = first_by(site, ranks(self.ids[target]))
         site, target = site[best], target[best]
         distance = np.full(len(which), np.inf)
-        distance[site] = gaps[best]
+        np.minimum.at(distance, owner[site], gaps[best])
         _report_distant(sites, which, shapes, distance, findings)
-        near = distance[site] <= sites.settings.within_m + SAME_PLACE_M
+        near = gaps[best] <= sites.settings.within_m + SAME_PLACE_M
         site, target = site[near], target[near]
         nearest = shapely.get_point(shapely.shortest_line(self.shapes[target], flat[site]), 0)
         share = np.nan_to_num(
@@ -125,7 +125,7 @@ class _Targets:
         at = self.start[target] + share * (self.end - self.start)[target]
         # Kept just inside its stretch, so that the place cannot be taken for the next one's.
         return _Landing(
-            which[site], self.line[target], np.minimum(at, np.nextafter(self.end[target], 0))
+            which[owner[site]], self.line[target], np.minimum(at, np.nextafter(self.end[target], 0))
         )
 
 

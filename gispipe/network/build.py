@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from gispipe.arrays import Floats, ratio, sum_by
-from gispipe.errors import Problems, bad_input
+from gispipe.arrays import Floats, Ints, ratio, sum_by
+from gispipe.errors import Problems, bad_input, listing
 from gispipe.findings import Findings
 from gispipe.inputs.identity import narrow
 from gispipe.inputs.pipes import PipeSet
@@ -22,7 +24,7 @@ from gispipe.network.naming import NodeFinder, link_ids, position_ids
 from gispipe.network.snapping import wire_by_geometry
 from gispipe.network.wiring import Wiring
 from gispipe.progress import announce
-from gispipe.study.network import Demands, Joining, Sources
+from gispipe.study.network import Demands, Joining, Position, Sources
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,40 @@ class Layout:
 
     def sites_of(self, kind: type) -> list[Attached]:
         return [group for group in self.sites if isinstance(group.sites.settings, kind)]
+
+    @property
+    def has_demands(self) -> bool:
+        return bool(self.sites_of(Demands))
+
+    def shares_of(self, group: Attached) -> Floats:
+        """What each (site, node) pair of some demands adds to its node's demand."""
+        return _spread(group, self.demand_basis, self.network)
+
+    def by_link(self, pipes: PipeSet, values: Floats, *, connectors: float) -> Floats:
+        """Values by pipe, for each link."""
+        return np.append(values, connectors)[np.minimum(self.wiring.row, pipes.pipe_count)]
+
+    def nodes_named(self, positions: Sequence[Position], setting: str) -> Ints:
+        """The nodes that a study picks. A site's id picks all of that site's nodes."""
+        wanted = pd.Index([position.id for position in positions], dtype=object).difference(
+            self.network.node_ids
+        )
+        of_sites = [
+            g.node[pd.Index(g.sites.ids).isin(wanted)[g.site]]
+            for g in self.sites
+            if g.sites.is_named
+        ]
+        return np.asarray(
+            pd.unique(np.concatenate([self.finder.find(positions, setting=setting), *of_sites]))
+        )
+
+    def links_named(self, pipes: PipeSet, names: Sequence[str], setting: str) -> Ints:
+        """The links that a study picks. A pipe's id picks all of its links."""
+        ids, owners = self.network.link_ids, pipes.ids[self.wiring.row]
+        if unknown := sorted(set(names).difference(ids, owners)):
+            fix = f"Use a link's id (such as {listing(ids[:3])}) or a pipe's."
+            raise bad_input(f"there is no link {listing(unknown)}", fix, setting=setting)
+        return np.flatnonzero(pd.Index(ids).isin(names) | pd.Index(owners).isin(names))
 
 
 def lay_out(inputs: Inputs) -> Layout:
@@ -77,8 +113,6 @@ def join_and_attach(pipes: PipeSet, sets: list[SiteSet], settings: Joining) -> L
     is_source = np.zeros(wiring.node_count, dtype=bool)
     for group in attached:
         is_source[group.node] |= isinstance(group.sites.settings, Sources)
-    length = wiring.link_lengths(pipes)
-    half = np.nan_to_num(length) / 2
     network = Network(
         node_ids=node_ids,
         link_ids=link_ids(pipes, wiring),
@@ -86,9 +120,9 @@ def join_and_attach(pipes: PipeSet, sets: list[SiteSet], settings: Joining) -> L
         to_node=wiring.to_node,
         forward=pipes.forward[wiring.row] & ~wiring.is_copy,
         backward=pipes.backward[wiring.row] & ~wiring.is_copy,
-        length_m=length,
+        length_m=wiring.link_lengths(pipes),
         is_source=is_source,
-        demand=sum_by(np.append(wiring.from_node, wiring.to_node), np.tile(half, 2), len(node_ids)),
+        demand=np.ones(len(node_ids)),
     )
     demands = [group for group in attached if isinstance(group.sites.settings, Demands)]
     basis, demand, population = _demand(network, demands, findings)
@@ -129,15 +163,22 @@ def _attach_by_name(
     return [done[id(sites)] for sites in sets]
 
 
-def spread_over_nodes(group: Attached, amounts: Floats, network: Network, weight: Floats) -> Floats:
-    """Share each site's amount among its nodes by weight, preferring nodes that have a source."""
-    count = len(amounts)
+def _half_lengths(network: Network) -> Floats:
+    ends = np.append(network.from_node, network.to_node)
+    return sum_by(ends, np.tile(np.nan_to_num(network.length_m) / 2, 2), network.node_count)
+
+
+def _spread(group: Attached, name: str, network: Network) -> Floats:
+    """Share each site's amount among its nodes by length, preferring nodes that have a source."""
+    count = len(group.sites.ids)
+    amounts = group.sites.amounts.get(name, np.full(count, name == "count"))
     share = np.ones(len(group.node))
-    for preferred in (weight[group.node], network.connected[group.node].astype(float)):
+    for preferred in (_half_lengths(network)[group.node], network.connected[group.node]):
         possible = sum_by(group.site, share * preferred, count)[group.site] > 0
         share = np.where(possible, share * preferred, share)
-    share = ratio(share, sum_by(group.site, share, count)[group.site])
-    return sum_by(group.node, amounts[group.site] * share, network.node_count)
+    return np.asarray(
+        amounts[group.site] * ratio(share, sum_by(group.site, share, count)[group.site])
+    )
 
 
 def _demand(
@@ -145,24 +186,19 @@ def _demand(
 ) -> tuple[str, Floats, Floats | None]:
     """The basis of the nodes' weights, the weights, and the population if it is known."""
     if not groups:
-        known = bool(np.isfinite(network.length_m).all() and network.demand.any())
+        known = bool(np.isfinite(network.length_m).all() and network.length_m.any())
         weighs = "half the length of its links" if known else "the same"
         findings.note("assumption", "info", f"With no demands given, each node weighs {weighs}.")
         return (
-            ("length", network.demand, None)
+            ("length", _half_lengths(network), None)
             if known
             else ("count", np.ones(network.node_count), None)
         )
 
     def total(name: str) -> Floats:
-        amounts = [
-            g.sites.amounts.get(name, np.full(len(g.sites.ids), name == "count")) for g in groups
-        ]
-        spread = (
-            spread_over_nodes(g, a, network, network.demand)
-            for g, a in zip(groups, amounts, strict=True)
+        return np.asarray(
+            sum(sum_by(g.node, _spread(g, name, network), network.node_count) for g in groups)
         )
-        return np.asarray(sum(spread))
 
     given = [set(group.sites.amounts) or {"count"} for group in groups]
     basis = next(

@@ -32,16 +32,19 @@ def lowest_one(word: Any) -> Any:
     return count_ones(~word & (word - ONE))
 
 
-@inlined
-def is_set(bits: Bits, component: int, sample: int) -> Any:
-    """Whether one component's bit is set in one sample of a block."""
-    return (bits[component, sample >> 6] >> np.uint64(sample & 63)) & ONE != 0
-
-
-def unpack(bits: Bits, samples: int) -> Bools:
-    """As booleans shaped (samples, components)."""
-    flags = np.unpackbits(np.ascontiguousarray(bits).view(np.uint8), axis=2, bitorder="little")
-    return flags.transpose(0, 2, 1).reshape(len(bits) * BLOCK, -1)[:samples].astype(bool)
+@kernel
+def unpack(bits: Bits, start: int, stop: int) -> Bools:
+    """A range of samples as booleans, shaped (samples, components)."""
+    flags = np.zeros((stop - start, bits.shape[1]), np.bool_)
+    for index in range(start // 64, (stop + 63) // 64):
+        for component in range(bits.shape[1]):
+            word = bits[index // WORDS, component, index % WORDS]
+            while word:
+                sample = 64 * index + lowest_one(word)
+                if start <= sample < stop:
+                    flags[sample - start, component] = True
+                word &= word - ONE
+    return flags
 
 
 def pack(flags: Bools) -> Bits:
@@ -74,13 +77,13 @@ def count_by_component(bits: Bits, mask: Bits) -> Ints:
 
 
 @kernel
-def count_by_sample(bits: Bits) -> Ints:
-    """How many components have their bit set in each sample."""
+def count_by_sample(bits: Bits, components: int) -> Ints:
+    """How many of the first components have their bit set in each sample."""
     counts = np.zeros((len(bits), BLOCK), np.int64)
     for block in range(len(bits)):
         # Adding rows in threes leaves their sums and their carries, which weigh double. Repeating
         # that leaves about two rows for each binary digit of the counts.
-        rows, weight = bits[block].copy().ravel(), 1
+        rows, weight = bits[block, :components].copy().ravel(), 1
         while len(rows):
             carries, filled = np.empty(len(rows), np.uint64), 0
             while len(rows) >= 3 * WORDS:

@@ -11,7 +11,8 @@ from gispipe.arrays import Floats, Ints
 from gispipe.reliability.bits import count_by_component, count_by_sample
 from gispipe.reliability.estimates import Estimate, Tally, proportion
 from gispipe.reliability.reach import Reach
-from gispipe.reliability.states import Batch, Sampler
+from gispipe.reliability.sampler import Sampler
+from gispipe.reliability.states import Batch
 
 
 @dataclass(frozen=True)
@@ -30,14 +31,14 @@ def sample_isolation(
 ) -> SampledIsolation:
     """Sample until the count is reached, or every node's interval is within `precision`."""
     network = sampler.states.network
-    reach = Reach(network, sampler.states.failing_nodes)
+    reach = Reach(network, sampler.states.system.failing_nodes)
     weighers = {name: reach.weigher(weight) for name, weight in weights.items()}
 
     def work(batch: Batch) -> tuple[Ints, Ints, list[Floats]]:
         isolated = reach.isolated(batch)
         return (
             count_by_component(isolated, batch.mask),
-            count_by_sample(batch.links)[: batch.samples],
+            count_by_sample(batch.components, network.link_count)[: batch.samples],
             [weigher.shares(isolated, batch.samples) for weigher in weighers.values()],
         )
 

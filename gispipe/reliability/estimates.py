@@ -87,7 +87,7 @@ class Tally:
     def add(self, values: Floats) -> None:
         share = values / self.most
         index = np.where(
-            share < 1e-12, 0, np.floor(np.minimum(share, 1) * self.bins + 1e-9) + 1
+            share < 1e-12, 0, np.floor(np.minimum(share, 1) * self.bins + 1e-7) + 1
         ).astype(np.int64)
         self.counts += np.bincount(index, minlength=self.bins + 2)
         self.totals += np.bincount(index, values, self.bins + 2)

@@ -2,125 +2,116 @@
 
 from __future__ import annotations
 
-import os
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
-from typing import TypeVar
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
-from gispipe.arrays import Floats, Ints, Texts
+from gispipe.arrays import Bools
 from gispipe.network.graph import Network
-from gispipe.progress import announce
 from gispipe.reliability import draws
-from gispipe.reliability.bits import BLOCK, WORDS, Bits, first_samples
+from gispipe.reliability.bits import BLOCK, Bits, first_samples, unpack
+from gispipe.reliability.correlation import Correlation, draw_correlated
+from gispipe.reliability.system import System
 
-T = TypeVar("T")
-_ROWS_PER_BATCH = 65_536
-_MOST_BLOCKS = 16
-
-
-@dataclass(frozen=True)
-class NodeFailures:
-    """Events that stop nodes, and (event, node) pairs that say which."""
-
-    ids: Texts = field(default_factory=lambda: np.empty(0, dtype=object))
-    probability: Floats = field(default_factory=lambda: np.empty(0))
-    event: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
-    node: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+_LINKS_AT_ONCE = 512
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Consecutive samples. A set bit is a failure."""
+    """Consecutive samples, packed as bits. A set bit is a failure."""
 
-    first_block: int
+    system: System
     samples: int
+    components: Bits
+    """One row for each of the system's components."""
     links: Bits
+    """Its first rows are the links that are closed."""
     nodes: Bits
-    """One row for each of the states' `failing_nodes`."""
+    """One row for each of the system's `failing_nodes`."""
+
+    @classmethod
+    def of(cls, system: System, components: Bits, samples: int) -> Batch:
+        return cls(system, samples, components, *system.consequences(components))
 
     @property
     def mask(self) -> Bits:
         return first_samples(self.samples)
 
-
-class DamageStates:
-    """Draws which links and nodes have failed in any range of samples."""
-
-    def __init__(
-        self, network: Network, link_p: Floats, *, seed: int, nodes: NodeFailures | None = None
-    ) -> None:
-        self.network, self.link_p, self.nodes = network, link_p, nodes or NodeFailures()
-        self.failing_nodes, self._node_row = np.unique(self.nodes.node, return_inverse=True)
-        self._links = _Streams(seed, "link", network.link_ids, link_p)
-        self._events = _Streams(seed, "event", self.nodes.ids, self.nodes.probability)
-
-    def draw(self, first_block: int, samples: int) -> Batch:
-        blocks = -(-samples // BLOCK)
-        nodes = np.zeros((blocks, len(self.failing_nodes), WORDS), dtype=np.uint64)
-        if len(self.failing_nodes):
-            events = self._events.draw(first_block, blocks)
-            np.bitwise_or.at(
-                nodes.swapaxes(0, 1), self._node_row, events.swapaxes(0, 1)[self.nodes.event]
-            )
-        return Batch(first_block, samples, self._links.draw(first_block, blocks), nodes)
-
-
-class _Streams:
-    def __init__(self, seed: int, kind: str, ids: Texts, probability: Floats) -> None:
-        self.keys = draws.stream_keys(seed, kind, ids)
-        self.legs, self.floor = draws.legs_and_floor(draws.hazard_of(probability))
-
-    def draw(self, first_block: int, blocks: int) -> Bits:
-        return draws.draw_failures(self.keys, self.legs, self.floor, first_block, blocks)
+    def states(self, start: int = 0, stop: int | None = None) -> States:
+        """Some of the samples, one to a row."""
+        stop, network = (
+            self.samples if stop is None else min(stop, self.samples),
+            self.system.network,
+        )
+        failed = unpack(self.components, start, stop)
+        closed = (failed if self.links is self.components else unpack(self.links, start, stop))[
+            :, : network.link_count
+        ]
+        stopped = np.zeros((stop - start, network.node_count), dtype=bool)
+        if self.nodes.shape[1]:
+            stopped[:, self.system.failing_nodes] = unpack(self.nodes, start, stop)
+            closed = closed | stopped[:, network.from_node] | stopped[:, network.to_node]
+        return States(failed, np.ascontiguousarray(closed), stopped)
 
 
 @dataclass(frozen=True)
-class Sampler:
-    """Runs work on batches of damage states, on several threads."""
+class States:
+    """Samples one to a row, for the analyses that solve each by itself."""
 
-    states: DamageStates
-    samples: int
-    threads: int | None = None
+    failed: Bools
+    """By component."""
+    closed: Bools
+    """By link: it passes no water, for whatever reason."""
+    stopped: Bools
+    """By node."""
 
-    def map(
-        self, work: Callable[[Batch], T], stage: str, *, blocks: int | None = None
-    ) -> Iterator[T]:
-        """The work's result for each batch, in order. Batches do not depend on the threads."""
-        blocks = blocks or min(
-            max(_ROWS_PER_BATCH // max(self.states.network.link_count, 1), 1), _MOST_BLOCKS
+    @classmethod
+    def intact(cls, network: Network) -> States:
+        links = np.zeros((1, network.link_count), dtype=bool)
+        return cls(links, links, np.zeros((1, network.node_count), dtype=bool))
+
+    def __len__(self) -> int:
+        return len(self.closed)
+
+
+class DamageStates:
+    """Draws which components have failed in any range of samples."""
+
+    def __init__(
+        self, system: System, *, seed: int, correlation: Correlation | None = None
+    ) -> None:
+        self.system, self.seed, self.correlation = system, seed, correlation
+        self.network, links = system.network, system.network.link_count
+        self.keys = np.concatenate(
+            [
+                draws.stream_keys(seed, "link", system.ids[:links]),
+                draws.stream_keys(seed, "event", system.ids[links:]),
+            ]
         )
-        threads = self.threads or usable_cores()
+        plain = system.probability.copy()
+        if correlation is not None:
+            plain[:links] = 0
+        self._legs, self._floor = draws.legs_and_floor(draws.hazard_of(plain))
 
-        def run(start: int) -> T:
-            return work(self.states.draw(start // BLOCK, min(blocks * BLOCK, self.samples - start)))
+    @property
+    def is_independent(self) -> bool:
+        return self.correlation is None
 
-        starts = range(0, self.samples, blocks * BLOCK)
-        announce(stage, 0)
-        for done, result in enumerate(
-            map(run, starts) if threads == 1 else _ahead(run, starts, threads)
-        ):
-            announce(stage, (done + 1) / len(starts))
-            yield result
+    def draw(self, first_block: int, samples: int) -> Batch:
+        failed = draws.draw_failures(
+            self.keys, self._legs, self._floor, first_block, -(-samples // BLOCK)
+        )
+        if self.correlation is not None:
+            for index, block in enumerate(failed):
+                self._draw_correlated(self.correlation, first_block + index, block)
+        return Batch.of(self.system, failed, samples)
 
-
-def usable_cores() -> int:
-    """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _ahead(run: Callable[[int], T], starts: range, threads: int) -> Iterator[T]:
-    """Like `map`, but keeping a few results ahead, so that memory does not grow with their number."""
-    pool, waiting = ThreadPoolExecutor(threads), deque[Future[T]]()
-    try:
-        for start in starts:
-            waiting.append(pool.submit(run, start))
-            if len(waiting) > 2 * threads:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
+    def _draw_correlated(self, correlation: Correlation, block: int, failed: Bits) -> None:
+        shared, count = correlation.shared(self.seed, block), self.network.link_count
+        for low in range(0, count, _LINKS_AT_ONCE):
+            links = slice(low, min(low + _LINKS_AT_ONCE, count))
+            thresholds = ndtri(self.system.link_p[links])[:, None]
+            failed[links] = draw_correlated(
+                self.keys[links], thresholds, shared(links), correlation.own_sd[links], block
+            )

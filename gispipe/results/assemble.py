@@ -16,7 +16,7 @@ def assemble(case: Case, outcomes: Sequence[Outcome]) -> Result:
     """Build every layer."""
     announce("Building the layers")
     pipes, layout = case.inputs.pipes, case.layout
-    earlier = case.inputs.findings, layout.findings, case.damage.findings
+    earlier = case.inputs.findings, layout.findings, case.damage.findings, case.findings
     findings = Findings(*earlier, *(outcome.findings for outcome in outcomes))
     on_links = {name: values for outcome in outcomes for name, values in outcome.links.items()}
     on_nodes = {name: values for outcome in outcomes for name, values in outcome.nodes.items()}
@@ -28,6 +28,11 @@ def assemble(case: Case, outcomes: Sequence[Outcome]) -> Result:
             "links": layers.links_layer(pipes, layout, case.damage, on_links),
             "nodes": layers.nodes_layer(pipes, layout, on_nodes),
             **({"zones": layers.zones_layer(case, on_zones, findings)} if on_zones else {}),
+            **{
+                name: layers.layer(own.columns, own.shapes, pipes.lines)
+                for outcome in outcomes
+                for name, own in outcome.layers.items()
+            },
             **{name: table for outcome in outcomes for name, table in outcome.tables.items()},
             "findings": layers.findings_layer(pipes, findings),
             "summary": layers.summary_table(outcomes),

@@ -20,6 +20,7 @@ from gispipe.geometry.profile import Stretches
 from gispipe.inputs.layers import shapes_in
 from gispipe.inputs.pipes import PipeSet
 from gispipe.network.build import Layout
+from gispipe.network.shapes import gathered, link_shapes, points
 from gispipe.results.attributes import own_attributes, with_text_columns
 from gispipe.study import units
 from gispipe.study.network import Demands, Facilities
@@ -27,7 +28,7 @@ from gispipe.study.network import Demands, Facilities
 _SEGMENT_COLUMNS = {"soil": "soil_class", "liquefaction": "liquefaction", **units.INTENSITY_COLUMNS}
 
 
-def layer(columns: Mapping[str, Any], shapes: Shapes | None, lines: Lines) -> pd.DataFrame:
+def layer(columns: Mapping[str, Any], shapes: Shapes, lines: Lines) -> pd.DataFrame:
     """A GeoDataFrame, or a plain table if the pipes have no geometry."""
     frame = with_text_columns(pd.DataFrame(dict(columns)))
     return gpd.GeoDataFrame(frame, geometry=shapes, crs=lines.crs) if len(lines) else frame
@@ -47,11 +48,11 @@ def pipes_layer(case: Case, findings: Findings) -> pd.DataFrame:
     return layer(columns, pipe_shapes(pipes), pipes.lines)
 
 
-def pipe_shapes(pipes: PipeSet) -> Shapes | None:
+def pipe_shapes(pipes: PipeSet) -> Shapes:
     """Each pipe's lines."""
     stretches = Stretches.whole(pipes.lines.length)
-    shapes = _gathered(pipes.lines, stretches, pipes.owner, len(pipes.ids))
-    return None if shapes is None else shapes[: pipes.pipe_count]
+    shapes = gathered(pipes.lines, stretches, pipes.owner, len(pipes.ids))
+    return shapes[: pipes.pipe_count]
 
 
 def segments_layer(case: Case) -> pd.DataFrame:
@@ -74,7 +75,7 @@ def segments_layer(case: Case) -> pd.DataFrame:
     }
     if damage.has_leaks:
         columns |= {"expected_breaks": _finite(damage.breaks), "expected_leaks": _leaks(damage)}
-    shapes = _gathered(pipes.lines, segments.stretches, np.arange(len(segments)), len(segments))
+    shapes = gathered(pipes.lines, segments.stretches, np.arange(len(segments)), len(segments))
     return layer(columns, shapes, pipes.lines)
 
 
@@ -97,7 +98,7 @@ def links_layer(
     }
     return layer(
         columns,
-        _gathered(pipes.lines, wiring.spans, wiring.span_link, network.link_count),
+        link_shapes(pipes, wiring),
         pipes.lines,
     )
 
@@ -125,7 +126,7 @@ def nodes_layer(pipes: PipeSet, layout: Layout, more: Mapping[str, Any]) -> pd.D
         **({} if layout.population is None else {"population": layout.population}),
         **more,
     }
-    return layer(columns, _points(layout.wiring.node_xy), pipes.lines)
+    return layer(columns, points(layout.wiring.node_xy), pipes.lines)
 
 
 def zones_layer(case: Case, totals: Mapping[str, Any], findings: Findings) -> pd.DataFrame:
@@ -157,7 +158,7 @@ def findings_layer(pipes: PipeSet, findings: Findings) -> pd.DataFrame:
         if pipes.table.shapes is not None:
             other = ~drawn & (row < pipes.pipe_count)
             xy[unplaced[other]] = shapely.bounds(pipes.table.shapes[row[other]])[:, :2]
-    return layer(frame.drop(columns=["x", "y"]).to_dict("series"), _points(xy), pipes.lines)
+    return layer(frame.drop(columns=["x", "y"]).to_dict("series"), points(xy), pipes.lines)
 
 
 def summary_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
@@ -180,26 +181,3 @@ def _damage_columns(damage: Damage, group: Ints, count: int) -> dict[str, Floats
         columns["expected_breaks"] = _finite(sum_by(group, damage.breaks, count))
         columns["expected_leaks"] = sum_by(group, _leaks(damage), count)
     return columns | {"p_fail": -np.expm1(-sum_by(group, damage.severing, count)) + 0.0}
-
-
-def _points(xy: Floats) -> Shapes:
-    points: Shapes = shapely.points(np.nan_to_num(xy))
-    points[~np.isfinite(xy).all(axis=1)] = None
-    return points
-
-
-def _gathered(lines: Lines, stretches: Stretches, owner: Ints, count: int) -> Shapes | None:
-    """The geometry of each owner: LineStrings, or MultiLineStrings if any has several parts."""
-    if not len(lines):
-        return None
-    drawn = stretches.line >= 0
-    parts, owner = (
-        lines.cut(stretches.line[drawn], stretches.start[drawn], stretches.end[drawn]),
-        owner[drawn],
-    )
-    shapes = np.full(count, None, dtype=object)
-    if (np.diff(owner) == 0).any():
-        shapely.multilinestrings(parts, indices=owner, out=shapes)
-    else:
-        shapes[owner] = parts
-    return shapes

@@ -44,6 +44,15 @@ TITLES = {
     "connected": "Has a source before the earthquake",
     "severity": "Severity",
     "kind": "Kind",
+    "serviceability": "Probability of full supply",
+    "expected_supply_m3d": "Expected supply (m³/d)",
+    "redundancy_re": "Redundancy index R_E",
+    "redundancy_rz": "Redundancy index R_Z",
+    "distance_ratio": "Distance ratio",
+    "max_flow_gap_m3d": "Maximum flow lost if it fails (m³/d)",
+    "saturation": "Flow over capacity",
+    "flow_m3d": "Flow (m³/d)",
+    "supply_share": "Share of demand supplied",
     "demand_isolated": "Share of demand isolated",
     "people_isolated": "People isolated",
     "outage_share": "Share of customers dry the next day (Kawakami)",
@@ -51,14 +60,29 @@ TITLES = {
 STYLED = {
     "pipes": ("p_fail", "expected_repairs"),
     "segments": ("repair_rate_km", "soil_class", "liquefaction", "pga_g", "pgv_cms", "pgd_m"),
-    "links": ("p_fail", "connected"),
-    "nodes": ("p_isolated", "connected"),
+    "links": ("p_fail", "max_flow_gap_m3d", "connected"),
+    "nodes": (
+        "p_isolated",
+        "serviceability",
+        "expected_supply_m3d",
+        "redundancy_re",
+        "redundancy_rz",
+        "distance_ratio",
+        "connected",
+    ),
+    "outage_links": ("saturation", "flow_m3d"),
+    "outage_nodes": ("supply_share",),
     "zones": ("demand_isolated", "people_isolated", "repair_rate_km", "outage_share"),
     "findings": ("severity", "kind"),
 }
 """The columns of each layer that get a style. The first that is present is the default."""
-_HIGH_IS_GOOD: tuple[str, ...] = ()
-_NO_VALUE_WORDS = {"p_isolated": "No source before the earthquake"}
+_HIGH_IS_GOOD = ("serviceability", "redundancy_re", "redundancy_rz", "supply_share")
+_NO_VALUE_WORDS = {
+    "p_isolated": "No source before the earthquake",
+    "serviceability": "No demand",
+    "saturation": "Out",
+    "flow_m3d": "Out",
+}
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,14 @@ def style_rows(name: str, frame: pd.DataFrame, geometry: str) -> list[dict[str, 
     for index, column in enumerate(styled_columns(name, frame)):
         root = Element("qgis", version=QGIS_VERSION, styleCategories="Symbology")
         legend = legend_of(column, frame[column])
-        root.append(renderer(legend, geometry, has_other=has_other(legend, frame)))
+        root.append(
+            renderer(
+                legend,
+                geometry,
+                has_other=has_other(legend, frame),
+                arrows="flow_direction" in frame,
+            )
+        )
         rows.append(
             {
                 "f_table_catalog": "",
@@ -49,7 +56,7 @@ def has_other(legend: Legend, frame: pd.DataFrame) -> bool:
     return bool((legend.classify(frame[legend.column]) == len(legend.entries)).any())
 
 
-def renderer(legend: Legend, geometry: str, *, has_other: bool) -> Element:
+def renderer(legend: Legend, geometry: str, *, has_other: bool, arrows: bool = False) -> Element:
     """A renderer that gives every feature a symbol, and draws the worst on top."""
     entries = [*legend.entries, legend.other] if has_other else legend.entries
     kind = "graduatedSymbol" if legend.is_graded else "categorizedSymbol"
@@ -70,12 +77,14 @@ def renderer(legend: Legend, geometry: str, *, has_other: bool) -> Element:
             SubElement(classes, "range", shared, lower=repr(low), upper=repr(high))
         else:
             SubElement(classes, "category", shared, value=entry.value or "")
-        symbols.append(_symbol(str(index), entry, geometry))
+        symbols.append(symbol := _symbol(str(index), entry, geometry))
+        if arrows and entry is not legend.other:
+            symbol.append(_arrow(str(index), entry))
     return root
 
 
 def _symbol(name: str, entry: Entry, geometry: str) -> Element:
-    colour = ",".join(str(int(entry.colour[at : at + 2], 16)) for at in (1, 3, 5))
+    colour = _rgb(entry.colour)
     if "Point" in geometry:
         kind, drawer = "marker", "SimpleMarker"
         size = f"{1.2 + 1.2 * entry.weight:.2f}"
@@ -103,10 +112,46 @@ def _symbol(name: str, entry: Entry, geometry: str) -> Element:
             "outline_width": "0.2",
         }
     symbol = Element("symbol", name=name, type=kind, alpha="1", clip_to_extent="1")
-    layer = SubElement(
-        symbol, "layer", {"class": drawer, "enabled": "1", "pass": str(round(5 * entry.weight))}
+    symbol.append(_symbol_layer(drawer, entry, options))
+    return symbol
+
+
+def _symbol_layer(drawer: str, entry: Entry, options: dict[str, str]) -> Element:
+    layer = Element(
+        "layer", {"class": drawer, "enabled": "1", "pass": str(round(5 * entry.weight))}
     )
     table = SubElement(layer, "Option", type="Map")
     for key, value in options.items():
         SubElement(table, "Option", name=key, type="QString", value=value)
-    return symbol
+    return layer
+
+
+def _arrow(name: str, entry: Entry) -> Element:
+    """An arrowhead at the middle of each line that carries water."""
+    layer = _symbol_layer("MarkerLine", entry, {"placement": "centralpoint", "rotate": "1"})
+    properties = SubElement(SubElement(layer, "data_defined_properties"), "Option", type="Map")
+    enabled = SubElement(
+        SubElement(properties, "Option", name="properties", type="Map"),
+        "Option",
+        name="enabled",
+        type="Map",
+    )
+    SubElement(enabled, "Option", name="active", type="bool", value="true")
+    SubElement(enabled, "Option", name="type", type="int", value="3")
+    SubElement(
+        enabled, "Option", name="expression", type="QString", value="flow_direction <> 'none'"
+    )
+    head = {
+        "name": "filled_arrowhead",
+        "color": _rgb(entry.colour),
+        "size": f"{1.6 + 1.4 * entry.weight:.2f}",
+        "outline_style": "no",
+    }
+    SubElement(layer, "symbol", name=f"@{name}@1", type="marker", alpha="1").append(
+        _symbol_layer("SimpleMarker", entry, head)
+    )
+    return layer
+
+
+def _rgb(colour: str) -> str:
+    return ",".join(str(int(colour[at : at + 2], 16)) for at in (1, 3, 5))

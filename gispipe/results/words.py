@@ -68,7 +68,14 @@ def answer(layers: Mapping[str, pd.DataFrame]) -> list[str]:
         )
     if "people_isolated" in value:
         lines.append(f"That leaves about {figure(value['people_isolated'])} people without water.")
-    return lines
+    shares = {
+        "demand_supplied": "Once breaks are valved off, {} of demand can be supplied.",
+        "outage_demand_supplied": "With the given outage, {} of demand is supplied.",
+        "max_flow_ratio": "The maximum flow averages {} of what it was.",
+    }
+    return lines + [
+        text.format(share(metric)) for metric, text in shares.items() if metric in value
+    ]
 
 
 def warnings_in_words(findings: pd.DataFrame) -> list[str]:

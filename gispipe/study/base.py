@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import types
+import typing
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
@@ -26,6 +28,13 @@ from gispipe.text import as_id, codec_name
 T = TypeVar("T")
 
 
+def bare_type(annotation: Any) -> Any:
+    """A type without its `Annotated` and `| None` wrappers."""
+    while typing.get_origin(annotation) in (Annotated, typing.Union, types.UnionType):
+        annotation = typing.get_args(annotation)[0]
+    return annotation
+
+
 class Settings(BaseModel):
     """A frozen group of settings that refuses unknown keys.
 
@@ -48,7 +57,14 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _accept_short_form(cls, value: Any) -> Any:
-        return {} if value is None else cls.long_form(value)
+        value = {} if value is None else cls.long_form(value)
+        for key, item in value.items() if isinstance(value, dict) else ():
+            field = cls.model_fields.get(key)
+            if isinstance(item, bool) and field and bare_type(field.annotation) in (int, float):
+                raise ValueError(
+                    f"{key} is {str(item).lower()}, which is not a number\nGive a number."
+                )
+        return value
 
     @classmethod
     def __get_pydantic_json_schema__(cls, core: Any, handler: GetJsonSchemaHandler) -> Any:
@@ -60,6 +76,11 @@ class Settings(BaseModel):
     def given(self, *names: str) -> list[str]:
         """Those of the named settings that have a value."""
         return [name for name in names if getattr(self, name) is not None]
+
+    def refuse(self, *names: str, why: str) -> None:
+        """Raise if a setting that would be ignored has a value."""
+        if given := self.given(*names):
+            raise ValueError(f"{given[0]} does not apply to {why}\nRemove it.")
 
     def require_one_of(self, *names: str) -> None:
         """Raise unless exactly one of the named settings has a value."""
@@ -76,11 +97,15 @@ def _resolve_path(value: Any, info: ValidationInfo) -> Path:
     return (folder / path.expanduser()).absolute() if path.parts[:1] == ("~",) else folder / path
 
 
-def _resolve_data(value: Any, info: ValidationInfo) -> Any:
+def resolve_data(value: Any, info: ValidationInfo) -> Any:
+    """A frame as it is, or a path made absolute."""
     return value if isinstance(value, pd.DataFrame) else _resolve_path(value, info)
 
 
-def _show_data(value: Any) -> Any:
+def show_data(value: Any) -> Any:
+    """A path or frame, as the provenance records it."""
+    if isinstance(value, tuple):
+        return value
     return f"<table of {len(value)} rows>" if isinstance(value, pd.DataFrame) else str(value)
 
 
@@ -116,7 +141,7 @@ class _OneOrMore:
 _TEXT_SCHEMA = WithJsonSchema({"type": "string"})
 FilePath = Annotated[Path, PlainValidator(_resolve_path), PlainSerializer(str), _TEXT_SCHEMA]
 Data = Annotated[
-    Any, PlainValidator(_resolve_data), PlainSerializer(_show_data, when_used="json"), _TEXT_SCHEMA
+    Any, PlainValidator(resolve_data), PlainSerializer(show_data, when_used="json"), _TEXT_SCHEMA
 ]
 Name = Annotated[
     str, BeforeValidator(_name), WithJsonSchema({"type": ["string", "number", "boolean"]})
@@ -187,3 +212,11 @@ class Layer(Settings):
     """The column of latitudes or northings, for a table of points."""
     mesh: Name | None = None
     """The column of Japanese mesh codes (JIS X 0410), for a table of cells."""
+
+    @model_validator(mode="after")
+    def _check_file_settings(self) -> Self:
+        if self.path is None and getattr(self, "osm", None) is None:
+            self.refuse(
+                "layer", "crs", "encoding", "where", "x", "y", "mesh", why="an entry with no `path`"
+            )
+        return self

@@ -2,20 +2,12 @@
 
 from __future__ import annotations
 
-import types
 import typing
 from collections.abc import Sequence
 from typing import Any
 
 from gispipe.errors import bad_input
-from gispipe.study.base import Settings, as_list
-
-
-def bare_type(annotation: Any) -> Any:
-    """A type without its `Annotated` and `| None` wrappers."""
-    while typing.get_origin(annotation) in (typing.Annotated, typing.Union, types.UnionType):
-        annotation = typing.get_args(annotation)[0]
-    return annotation
+from gispipe.study.base import Settings, as_list, bare_type
 
 
 def is_settings(kind: Any) -> bool:

@@ -50,6 +50,18 @@ class Surface(Layer):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.require_one_of("value", "path" if self.path is not None else "column")
+        if self.path is not None and self.column is None:
+            self.refuse(
+                "layer",
+                "encoding",
+                "where",
+                "x",
+                "y",
+                "mesh",
+                why="a raster; for a table, name its `column`",
+            )
+        else:
+            self.refuse("band", "sampling", why="anything but a raster")
         return self
 
 

@@ -74,6 +74,14 @@ class Pipes(Links):
     """The year of laying."""
     function: Attribute | None = None
     """`transmission` or `distribution`."""
+    capacity: Annotated[Attribute | None, measured(units.FLOW)] = None
+    """The most that the pipe can carry."""
+    capacity_backward: Annotated[Attribute | None, measured(units.FLOW)] = None
+    """The most that it can carry backward, where that differs."""
+    roughness: Annotated[Attribute | None, measured(units.ROUGHNESS)] = None
+    """The Hazen-Williams coefficient C."""
+    velocity: Annotated[Attribute | None, measured(units.VELOCITY)] = None
+    """A design velocity, which with the diameter gives a capacity where there is no other."""
     attributes: dict[Name, Attribute] = {}
     """Further attributes by name, for factor tables of your own."""
     repair_rate: Annotated[Attribute | None, measured(units.REPAIR_RATE)] = None
@@ -83,6 +91,15 @@ class Pipes(Links):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if taken := sorted(
+            self.attributes.keys()
+            & {*type(self).model_fields, "soil", "liquefaction", *units.INTENSITIES}
+        ):
+            raise ValueError(
+                f"the attribute '{taken[0]}' has a setting of its own\nUse that, or another name."
+            )
+        if self.is_osm and (unused := self.given("id", "from_node", "crs", "layer", "encoding")):
+            raise ValueError(f"OpenStreetMap has no use for {unused[0]}\nRemove it.")
         if self.osm and len(self.given("path") + self.osm.given("place", "box")) != 1:
             raise ValueError("the streets need one source\nGive one of: path, osm.place, osm.box.")
         if len(self.given("repair_rate", "failure_probability")) == 2:
@@ -96,7 +113,7 @@ class Pipes(Links):
     @property
     def is_osm(self) -> bool:
         return self.osm is not None or (
-            isinstance(self.path, Path) and ".osm" in self.path.suffixes
+            isinstance(self.path, Path) and ".osm" in map(str.lower, self.path.suffixes)
         )
 
 
@@ -143,6 +160,8 @@ class Sites(Layer):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.require_one_of("path", "nodes")
+        if self.nodes is not None:
+            self.refuse("id", "node", why="a list of nodes")
         return self
 
 
@@ -167,6 +186,21 @@ class Demands(Sites):
     """The water that each needs. Without it, each weighs its population, or else 1."""
     population: Annotated[Attribute | None, measured(units.AMOUNT)] = None
     """The people that each serves."""
+    critical: Attribute | None = None
+    """Whether each is a critical site, such as a hospital: true or false."""
+    land_use: Attribute | None = None
+    """The class of land use, for a strategy that serves some first."""
+    local_repair_rate: Annotated[Attribute | None, measured(units.REPAIR_RATE)] = None
+    """Repairs per km of local pipes that are not in the network, for `shut_off_above`."""
+
+
+class Heads(Sites):
+    """Water levels, from which the capacities between them follow."""
+
+    head: Annotated[Attribute, measured(units.HEAD)]
+    """The level that arriving water must reach."""
+    pumped_head: Annotated[Attribute | None, measured(units.HEAD)] = None
+    """The head at which water leaves, where a pump raises it."""
 
 
 class Joining(Settings):

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal
 
+import pandas as pd
 from pydantic import PrivateAttr
 
 from gispipe.study.analyses import Analyses
 from gispipe.study.base import FilePath, Name, OneOrMore, Settings
 from gispipe.study.damage import DamageSettings
 from gispipe.study.maps import Hazard, Liquefaction, Soil, Zones
-from gispipe.study.network import Demands, Facilities, Joining, Links, Pipes, Sources
+from gispipe.study.network import Demands, Facilities, Heads, Joining, Links, Pipes, Sources
 from gispipe.study.origin import Origin
 from gispipe.study.simulation import Simulation
 
@@ -43,6 +44,8 @@ class Study(Settings):
     """Where water is needed. Without it, each node weighs half the length of its links."""
     facilities: OneOrMore[Facilities] = ()
     """Nodes that can fail."""
+    heads: OneOrMore[Heads] = ()
+    """Water levels, for capacities."""
     soil: Soil | None = None
     """Ground types."""
     liquefaction: Liquefaction | None = None
@@ -72,7 +75,7 @@ def data_in(settings: object, key: str = "") -> Iterator[tuple[str, Any]]:
     if isinstance(settings, Settings):
         for name, value in settings:
             inner = f"{key}.{name}".lstrip(".")
-            if isinstance(value, Path) or (name == "path" and value is not None):
+            if isinstance(value, Path | pd.DataFrame):
                 yield inner, value
             else:
                 yield from data_in(value, inner)

@@ -110,6 +110,10 @@ PGV = Quantity("PGV", "cm/s", _CM_PER_S, high=600)
 PGD = Quantity("PGD", "m", _METRES, high=20)
 JMA = Quantity("JMA intensity", high=8, needs_unit=False)
 SIGMA = Quantity("sigma in natural logarithms", high=3, needs_unit=False)
+LOADING = Quantity("a loading", low=-1, high=1, needs_unit=False)
+HEAD = Quantity("head", "m", _METRES, -500, 9000)
+VELOCITY = Quantity("velocity", "m/s", {"m/s": 1, "cm/s": 0.01, "ft/s": _FOOT_M}, high=100)
+ROUGHNESS = Quantity("the Hazen-Williams C", low=10, high=200, needs_unit=False)
 VS30 = Quantity("Vs30", "m/s", {"m/s": 1, "km/s": 1e3, "ft/s": _FOOT_M}, 30, 5000)
 
 INTENSITIES = {"pga": PGA, "pgv": PGV, "pgd": PGD, "jma": JMA}

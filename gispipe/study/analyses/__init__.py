@@ -1,11 +1,30 @@
 """The settings of each analysis."""
 
+from typing import Any
+
+from pydantic import field_validator
+
 from gispipe.study.analyses.connectivity import Connectivity
+from gispipe.study.analyses.flow import MaxFlow, Outage, Redundancy, Serviceability
 from gispipe.study.base import Settings
 
 
 class Analyses(Settings):
-    """The analyses to run. Connectivity always runs."""
+    """The analyses to run. Naming one runs it, and `false` turns it off. Connectivity always runs."""
 
     connectivity: Connectivity = Connectivity()
     """Each node's probability of being cut off from every source."""
+    serviceability: Serviceability | None = None
+    """How often each node gets all the water that it needs."""
+    outage: Outage | None = None
+    """The flows under one given pattern of damage."""
+    max_flow: MaxFlow | None = None
+    """The most water that can pass from some nodes to others."""
+    redundancy: Redundancy | None = None
+    """Entropy indices, detours and connectivity losses."""
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _on_or_off(cls, value: Any) -> Any:
+        # In YAML a name with nothing after it is null, but whoever wrote it wants the analysis.
+        return None if value is False else {} if value is None or value is True else value
