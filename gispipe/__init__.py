@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gispipe.analyses.importance import importance
     from gispipe.checking import check
     from gispipe.errors import InputError
     from gispipe.network.graph import Network
@@ -25,6 +26,7 @@ __all__ = [
     "assess_damage",
     "build_network",
     "check",
+    "importance",
     "load_study",
     "read",
     "read_inputs",
@@ -38,6 +40,7 @@ _HOMES = {
     "Result": "results.result",
     "Study": "study.root",
     "check": "checking",
+    "importance": "analyses.importance",
     "load_study": "study.load",
     "read": "results.result",
 }

@@ -7,6 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from gispipe.analyses.case import Outcome
+from gispipe.analyses.failures import damage_states
 from gispipe.analyses.totals import describe_network, length_without_source
 from gispipe.damage.assess import damage_from, lay_covers
 from gispipe.errors import Problem, Problems
@@ -48,7 +49,9 @@ def check(study: StudyLike) -> Result:
     covers = lay_covers(inputs, findings, problems)
     later = Problems()
     with later.gather():
-        damage_from(inputs.pipes, layout, covers, study.damage, findings)
+        damage = damage_from(inputs.pipes, layout, covers, study.damage, findings)
+        if not problems.found:
+            damage_states(inputs, layout, damage, findings)
     errors = problems.found + [p for p in later.found if not _follows_from(p, problems.found)]
     findings.add("bad_input", "error", (str(study._origin.locate(problem)) for problem in errors))
     return _result(inputs, layout, Findings(findings, inputs.findings, layout.findings))

@@ -117,3 +117,33 @@ def maximum_flow(rows, capacity, supply, demand, failed=()):
     graph.add_edges_from(("from", node, {"capacity": most}) for node, most in supply.items())
     graph.add_edges_from((node, "to", {"capacity": most}) for node, most in demand.items())
     return nx.maximum_flow_value(graph, "from", "to")
+
+
+def cut_sets(fails, names):
+    """The minimal sets of names for which a monotone function is true."""
+    found = []
+    for size in range(len(names) + 1):
+        for cut in map(set, itertools.combinations(names, size)):
+            if not any(smaller <= cut for smaller in found) and fails(cut):
+                found.append(cut)
+    return found
+
+
+def measures(cuts, probabilities, members):
+    """Birnbaum, criticality, Fussell-Vesely and cross impact, from their definitions."""
+
+    def chance(sets, fixed=()):
+        return sum(
+            p
+            for failed, p in patterns(probabilities | dict(fixed))
+            if any(cut <= failed for cut in sets)
+        )
+
+    own = [cut for cut in cuts if cut & set(members)]
+    g, g_0, g_s = chance(cuts), chance(cuts, dict.fromkeys(members, 0)), chance(own)
+    if len(members) == 1:
+        birnbaum, cross = chance(cuts, {members[0]: 1}) - g_0, chance(own, {members[0]: 1})
+    else:
+        p_s = 1 - math.prod(1 - probabilities[member] for member in members)
+        birnbaum, cross = ((g - g_0) / p_s, g_s / p_s) if p_s else (math.nan, math.nan)
+    return [birnbaum, (g - g_0) / g if g else math.nan, g_s / g if g else math.nan, cross]

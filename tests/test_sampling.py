@@ -27,7 +27,7 @@ from gispipe.reliability.estimates import bounded_mean, proportion
 from gispipe.reliability.reach import Reach
 from gispipe.reliability.sampler import Sampler
 from gispipe.reliability.states import DamageStates
-from gispipe.reliability.system import Events, System
+from gispipe.reliability.system import Events, Stops, System
 
 SAMPLED = {"connectivity": {"method": "monte-carlo"}}
 
@@ -82,12 +82,11 @@ def test_sampling_agrees_with_enumeration(rows, at_node, at_source):
 @given(multigraphs(most_links=14), st.sampled_from([0, 1]))
 def test_the_kernel_agrees_with_networkx_in_every_sample(rows, stopped_node):
     network = network_of(rows)
-    stops = Events(
-        np.array(["x"], dtype=object), np.array([0.2]), np.array([0]), np.array([stopped_node])
-    )
-    states = DamageStates(System(network, np.array([row[2] for row in rows]), stops), seed=3)
+    event = Events(np.array(["x"], dtype=object), np.array([0.2]), np.array([False]))
+    stops = Stops(np.array([len(rows)]), np.array([stopped_node]))
+    states = DamageStates(System(network, np.array([row[2] for row in rows]), event, stops), seed=3)
     batch, reach = states.draw(2, 70), Reach(network, states.system.failing_nodes)
-    isolated = reach.isolated(batch)
+    isolated = reach.isolated(batch.links, batch.nodes)
     weights = np.arange(1.0, network.node_count + 1)
     shares = reach.weigher(weights).shares(isolated, 70)
     unpacked = (bits.unpack(part, 0, 70) for part in (batch.links, batch.nodes, isolated))
@@ -138,9 +137,8 @@ def test_lowering_probabilities_or_adding_a_link_never_worsens_a_sample(rows, sc
     def isolated(rows, p):
         network = network_of(rows)
         reach = Reach(network, np.empty(0, dtype=int))
-        dry = bits.unpack(
-            reach.isolated(DamageStates(System(network, p), seed=1).draw(0, 1024)), 0, 1024
-        )
+        batch = DamageStates(System(network, p), seed=1).draw(0, 1024)
+        dry = bits.unpack(reach.isolated(batch.links, batch.nodes), 0, 1024)
         return pd.DataFrame(dry, columns=network.node_ids[reach.nodes])
 
     p = np.array([row[2] for row in rows])

@@ -5,44 +5,101 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from gispipe.analyses.case import Case, Outcome
+from gispipe.arrays import Floats
 from gispipe.errors import bad_input
-from gispipe.reliability.connectivity import sample_isolation
+from gispipe.progress import announce
+from gispipe.reliability.connectivity import SampledIsolation, sample_isolation
+from gispipe.reliability.diagrams import TooLargeError
+from gispipe.reliability.estimates import Estimate
+from gispipe.reliability.exact import Budget, ExactIsolation
+
+_QUICK_PAIRS = 1e7
+_PAIRS_PER_MINUTE = 1e8
 
 
-def analyse_connectivity(case: Case) -> Outcome:
+def analyse_connectivity(case: Case, *, distributions: bool = True) -> Outcome:
     """Isolation by node, and the share of demand isolated."""
-    outcome, network, precision = Outcome(), case.network, case.study.simulation.precision
+    outcome, network, method = Outcome(), case.network, case.study.analyses.connectivity.method
     if not network.demand[network.connected].any():
         fix = "Check the sources and the pipes' directions; `gispipe check` maps the gaps."
         raise bad_input(
             "no source reaches any demand, even before the earthquake", fix, setting="sources"
         )
-    weights = {"demand": network.demand}
+    weights = {"demand": network.demand * network.connected}
     if case.layout.population is not None:
-        weights["people"] = case.layout.population
+        weights["people"] = case.layout.population * network.connected
+    exact = None if method == "monte-carlo" else _exact(case, outcome, required=method == "exact")
+    if exact is None or (distributions and method == "auto"):
+        sampled = _sampled(case, weights, outcome, check_precision=exact is None)
+    if exact is None:
+        method, modes = "monte-carlo", [sampled.p_isolated, *sampled.modes]
+        shares = {name: tally.mean() for name, tally in sampled.shares.items()}
+    else:
+        method, modes = "exact", [Estimate.exact(p) for p in exact]
+        shares = {
+            name: Estimate.exact(np.nansum(w * exact[0]) / (w.sum() or 1))
+            for name, w in weights.items()
+        }
+    for name, estimate in zip(
+        ("p_isolated", "p_isolated_own", "p_isolated_external"), modes, strict=False
+    ):
+        outcome.nodes |= estimate.columns(name)
+    outcome.measure("demand_isolated", shares["demand"], "share", method)
+    if "people" in weights:
+        outcome.measure(
+            "people_isolated", shares["people"].scaled(weights["people"].sum()), "people", method
+        )
+    return outcome
+
+
+def _exact(case: Case, outcome: Outcome, *, required: bool) -> list[Floats] | None:
+    """Each node's isolation, then its own-damage and external parts if anything is external."""
+    system = case.states.system
+    try:
+        if reason := case.states.dependence:
+            raise TooLargeError(reason)
+        announce("Planning the exact solution")
+        pairs = _PAIRS_PER_MINUTE * case.study.simulation.max_minutes if required else _QUICK_PAIRS
+        solver = ExactIsolation(system, Budget(pairs), patient=required)
+        total = solver.solve(system.probability)
+        if not len(system.external):
+            return [total]
+        probability = system.probability.copy()
+        probability[system.external] = 0
+        own = np.minimum(solver.solve(probability), total)
+    except TooLargeError as reason:
+        if required:
+            fix = "Use method: monte-carlo, or auto."
+            raise bad_input(
+                f"connectivity cannot be exact: {reason}",
+                fix,
+                setting="analyses.connectivity.method",
+            ) from None
+        outcome.findings.note("method", "info", f"Connectivity was sampled, as {reason}.")
+        return None
+    return [total, own, total - own]
+
+
+def _sampled(
+    case: Case, weights: dict[str, Floats], outcome: Outcome, *, check_precision: bool
+) -> SampledIsolation:
+    precision = case.study.simulation.precision
     sampler = case.sampler() if precision is None else replace(case.sampler(), max_minutes=math.inf)
     sampled = sample_isolation(sampler, weights, precision=precision)
-    outcome.nodes = sampled.p_isolated.columns("p_isolated")
-    outcome.measure("demand_isolated", sampled.shares["demand"].mean(), "share", "monte-carlo")
-    if "people" in weights:
-        people = sampled.shares["people"].mean().scaled(weights["people"][network.connected].sum())
-        outcome.measure("people_isolated", people, "people", "monte-carlo")
     outcome.measure("samples", sampled.samples, "count", "monte-carlo")
     outcome.tables["demand_isolated"] = pd.DataFrame(sampled.shares["demand"].table("share"))
     outcome.tables["links_failed"] = pd.DataFrame(sampled.links_failed.table("links"))
     estimate = sampled.p_isolated
-    margin = max(
-        (estimate.high - estimate.value)[network.connected].max(),
-        (estimate.value - estimate.low)[network.connected].max(),
-    )
-    if precision is not None and margin > precision:
+    margin = np.nanmax([estimate.high - estimate.value, estimate.value - estimate.low])
+    if check_precision and precision is not None and margin > precision:
         outcome.findings.note(
             "precision_missed",
             "warning",
             f"After {sampled.samples:,} samples the widest interval is ±{margin:.2g}, not "
             f"±{precision:g}. Raise simulation.samples.",
         )
-    return outcome
+    return sampled

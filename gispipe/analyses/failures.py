@@ -2,56 +2,74 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
 import numpy as np
 
 from gispipe.analyses.correlation import correlation_of
+from gispipe.analyses.dependence import Dependence
 from gispipe.damage.assess import Damage
-from gispipe.errors import bad_input, listing
 from gispipe.findings import Findings
 from gispipe.inputs.read import Inputs
 from gispipe.network.build import Layout
+from gispipe.network.graph import Network
 from gispipe.reliability.states import DamageStates
-from gispipe.reliability.system import Events, System
-from gispipe.study.network import Sources
+from gispipe.reliability.system import System
+
+
+@dataclass(frozen=True)
+class NewLink:
+    """A two-way link that is not in the pipes' file. It fails independently."""
+
+    id: str
+    from_node: int
+    to_node: int
+    p_fail: float
 
 
 def damage_states(
-    inputs: Inputs, layout: Layout, damage: Damage, findings: Findings
+    inputs: Inputs,
+    layout: Layout,
+    damage: Damage,
+    findings: Findings,
+    added: Sequence[NewLink] = (),
 ) -> DamageStates:
-    """The failures of links and of the sites that can fail."""
-    groups = [group for group in layout.sites if "failure_probability" in group.sites.amounts]
-    _refuse_shared_nodes(layout)
-    nodes = Events()
-    if groups:
-        starts = np.cumsum([0, *(len(group.sites.ids) for group in groups)])
-        nodes = Events(
-            ids=np.concatenate([f"{group.sites.table.key}:" + group.sites.ids for group in groups]),
-            probability=np.concatenate([g.sites.amounts["failure_probability"] for g in groups]),
-            event=np.concatenate(
-                [g.site + start for g, start in zip(groups, starts, strict=False)]
-            ),
-            node=np.concatenate([group.node for group in groups]),
-        )
-    simulation = inputs.study.simulation
+    """The failures of links, of sites, and of all that those depend on."""
+    network, simulation = _with_links(layout.network, added), inputs.study.simulation
+    dependence = Dependence(inputs, network.link_count, findings)
+    stops = dependence.stops_of(inputs, layout)
+    dependence.report_unused()
+    system = System(
+        network,
+        np.append(damage.p_fail, [link.p_fail for link in added]),
+        dependence.events(),
+        stops,
+        tuple(dependence.feeders),
+        np.append(
+            np.flatnonzero(layout.wiring.row >= inputs.pipes.pipe_count), dependence.connectors
+        ).astype(np.int64),
+    )
     correlation = (
         correlation_of(simulation.correlation, inputs.pipes, layout, findings)
         if simulation.correlation
         else None
     )
-    return DamageStates(
-        System(layout.network, damage.p_fail, nodes), seed=simulation.seed, correlation=correlation
+    return DamageStates(system, seed=simulation.seed, correlation=correlation)
+
+
+def _with_links(network: Network, added: Sequence[NewLink]) -> Network:
+    if not added:
+        return network
+    columns: dict[str, Any] = {
+        "link_ids": np.array([link.id for link in added], dtype=object),
+        "from_node": [link.from_node for link in added],
+        "to_node": [link.to_node for link in added],
+        "forward": [True] * len(added),
+        "backward": [True] * len(added),
+        "length_m": [0.0] * len(added),
+    }
+    return replace(
+        network, **{name: np.append(getattr(network, name), more) for name, more in columns.items()}
     )
-
-
-def _refuse_shared_nodes(layout: Layout) -> None:
-    """A failure stops the whole node, so a standby source there would only make things worse."""
-    groups = layout.sites_of(Sources)
-    sharing = np.bincount(np.concatenate([group.node for group in groups])) > 1
-    for group in groups:
-        if group.sites.can_fail and len(sites := np.unique(group.site[sharing[group.node]])):
-            raise bad_input(
-                f"source {listing(group.sites.ids[sites])} can fail, and shares its node with another source",
-                "Merge them into one source with their joint probability, or give each a pipe of its own.",
-                file=group.sites.table.file,
-                setting=group.sites.table.key,
-            )

@@ -7,6 +7,9 @@ from typing import Any
 
 from gispipe.analyses.case import Case, Outcome
 from gispipe.analyses.connectivity import analyse_connectivity
+from gispipe.analyses.countermeasures import analyse_countermeasures
+from gispipe.analyses.cut_sets import analyse_cut_sets
+from gispipe.analyses.importance import analyse_importance
 from gispipe.analyses.max_flow import analyse_max_flow
 from gispipe.analyses.outage import analyse_outage
 from gispipe.analyses.redundancy import analyse_redundancy
@@ -20,6 +23,9 @@ _OPTIONAL: dict[str, Callable[[Case, Any], Outcome]] = {
     "outage": analyse_outage,
     "max_flow": analyse_max_flow,
     "redundancy": analyse_redundancy,
+    "importance": analyse_importance,
+    "cut_sets": analyse_cut_sets,
+    "countermeasures": analyse_countermeasures,
 }
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gispipe.arrays import Bools, Floats, Ints
-from gispipe.errors import InputError, Problems, bad_input, listing
+from gispipe.errors import InputError, Problems, bad_input, choose_from, listing
 from gispipe.findings import Findings
 from gispipe.hazard.cover import amount_of
 from gispipe.inputs.attributes import Column
@@ -102,6 +102,13 @@ class FactorLookup:
         if column.labels is None or known is None:
             return column
         spelling = {folded(name): name for name in known}
+        if column.insisted and folded(column.insisted[0]) not in spelling:
+            name, setting = column.insisted
+            raise bad_input(
+                f"the damage model has no factor for '{name}'",
+                choose_from(name, known),
+                setting=setting,
+            )
         names: list[str | None] = [spelling.get(folded(label), label) for label in column.labels]
         strange = [
             code for code, label in enumerate(column.labels) if folded(label) not in spelling

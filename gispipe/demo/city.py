@@ -23,6 +23,13 @@ _PLANTS = {
     "West Wells": ((300, 2700), 12_000),
 }
 _PUMPS = {"Castle Pumps": (3100, 4900), "Pine Pumps": (900, 3700), "East Pumps": (6800, 4500)}
+_SUBSTATIONS = {
+    "Grid": (5300, 6500),
+    "North": (3500, 5300),
+    "West": (1300, 3300),
+    "East": (6500, 4100),
+}
+_POWER_LINES = (("Grid", "North"), ("Grid", "East"), ("North", "West"), ("East", "West"))
 _LITRES_PER_PERSON_DAY = 300
 
 
@@ -48,6 +55,11 @@ def make_city(land: Land) -> dict[str, gpd.GeoDataFrame]:
         ),
         "pumps": _layer(
             shapely.points(streets.xy[pumps]), NAME=list(_PUMPS), P_FAIL=[0.03, 0.08, 0.05]
+        ),
+        "substations": _layer(shapely.points(list(_SUBSTATIONS.values())), NAME=list(_SUBSTATIONS)),
+        "power_lines": _layer(
+            shapely.linestrings([[_SUBSTATIONS[a], _SUBSTATIONS[b]] for a, b in _POWER_LINES]),
+            NAME=[f"{a}-{b}" for a, b in _POWER_LINES],
         ),
         "districts": _districts(graph, streets, land, random),
         "soil": _layer(np.array(soil_shape), LANDFORM=soil_name, GROUND=soil_class),

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import shapely
 
-from gispipe.arrays import Bools, Floats, Ints, sum_by
+from gispipe.arrays import Bools, Floats, Ints, group_offsets, sum_by
 from gispipe.findings import Findings
 from gispipe.geometry.cells import cut_by_cells
 from gispipe.geometry.lines import Lines
@@ -61,6 +62,27 @@ def surface_along(
     return Cover(profile, {name: Column(values, surface.file, surface.key)})
 
 
+def surface_at(surface: Surface, xy: Floats, pipes: Lines, findings: Findings) -> Floats:
+    """The values at some points in the pipes' CRS; on a border, the greater."""
+    if isinstance(surface.data, float):
+        return np.full(len(xy), surface.data)
+    if isinstance(surface.data, np.ndarray) or not np.isfinite(xy).all():
+        raise surface.error(
+            "it has no value at a site",
+            "Give a map or one value, and sites that are on the map.",
+            "path",
+        )
+    dots = Lines.from_shapes(shapely.linestrings(np.stack([xy, xy], axis=1)), pipes.crs)
+    cover, each = (
+        surface_along(replace(surface, partial=True), "", dots, len(xy), findings),
+        np.arange(len(xy)),
+    )
+    point, row = cover.rows_at(each, np.zeros(len(xy)), each)
+    return np.asarray(
+        np.maximum.reduceat(cover.columns[""].values[row], group_offsets(point, len(xy))[:-1])
+    )
+
+
 def sample_grid(surface: Surface, lines: Lines) -> Sampled:
     """Cut the lines at a grid's cells, and read their values."""
     assert isinstance(surface.data, Grid)
@@ -101,7 +123,7 @@ def _fill(
     key, pieces = surface.key, sampled.pieces
     amount = amount_of(pieces.length, lacking)
     xy = longest_at(lines, pieces, lacking)
-    if isinstance(surface.outside, str) and lacking.all():
+    if isinstance(surface.outside, str) and lacking.all() and not surface.partial:
         fix = f"Check {key}.crs and pipes.crs. To use one value there, set {key}.outside to it."
         raise surface.error(f"it has no data at any pipe ({amount} outside it)", fix, "outside")
     if surface.outside == "error":

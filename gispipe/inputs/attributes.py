@@ -34,6 +34,8 @@ class Column:
     setting: str
     labels: tuple[str, ...] | None = None
     default: str | None = None
+    insisted: tuple[str, str] | None = None
+    """A class that the default must not stand in for, and the setting that names it."""
     decimal: str | None = None
     """The decimal mark, for classes that are then read as numbers."""
 
@@ -108,6 +110,14 @@ def read_classes(table: Table, attribute: Attribute, setting: str, findings: Fin
     column = Column.of_classes(names, table.file, f"{table.key}.{setting}", default)
     return replace(
         column.take(codes), decimal=table.decimal or ("," if table.uses_decimal_comma else None)
+    )
+
+
+def read_texts(table: Table, attribute: Attribute, setting: str) -> Texts:
+    """Text exactly as it is written, None where blank."""
+    codes, values = _distinct(table, attribute, setting)
+    return np.take(
+        np.array([as_id(value or "") or attribute.default for value in values], dtype=object), codes
     )
 
 

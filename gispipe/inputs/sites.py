@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from gispipe.arrays import Floats, Texts
-from gispipe.errors import Problems
+from gispipe.errors import Problems, choose_from
 from gispipe.findings import Findings
 from gispipe.geometry.lines import Lines
-from gispipe.inputs.attributes import read_classes, read_flags, read_numbers
+from gispipe.inputs.attributes import read_classes, read_flags, read_numbers, read_texts
 from gispipe.inputs.crs import report_datum_shift
 from gispipe.inputs.identity import node_ids, unique_ids
 from gispipe.inputs.layers import read_layer, require_map
 from gispipe.inputs.table import Table
 from gispipe.study import units
-from gispipe.study.network import Position, Sites
+from gispipe.study.base import Attribute
+from gispipe.study.dependence import POWER_LOSS_FACTORS, Fragility
+from gispipe.study.network import Facilities, Position, Sites
+from gispipe.text import folded
 
 _AMOUNTS = {
     "capacity": units.FLOW,
@@ -45,7 +48,10 @@ class SiteSet:
 
     @property
     def can_fail(self) -> bool:
-        return "failure_probability" in self.amounts
+        return (
+            bool(self.amounts.keys() & {"failure_probability", "median", "outage"})
+            or "fails_when" in self.classes
+        )
 
 
 def read_sites(settings: Sites, key: str, lines: Lines, findings: Findings) -> SiteSet:
@@ -94,8 +100,11 @@ def _attributes(
     for name, quantity in _AMOUNTS.items():
         if attribute := getattr(settings, name, None):
             with problems.gather():
+                optional = name == "pumped_head" or (
+                    name == "failure_probability" and getattr(settings, "fragility", None)
+                )
                 column = read_numbers(
-                    table, attribute, quantity, name, findings, required=name != "pumped_head"
+                    table, attribute, quantity, name, findings, required=not optional
                 )
                 amounts[name] = column.values
     with problems.gather():
@@ -103,5 +112,54 @@ def _attributes(
             classes["critical"] = read_flags(table, attribute, "critical", findings)
         if attribute := getattr(settings, "land_use", None):
             classes["land_use"] = read_classes(table, attribute, "land_use", findings).shown()
+    if isinstance(settings, Facilities):
+        with problems.gather():
+            amounts |= _fragility(table, settings.fragility, findings) if settings.fragility else {}
+        for branch, choice in settings.power_loss or ():
+            with problems.gather():
+                amounts[branch] = power_loss_factor(
+                    replace(table, key=f"{table.key}.power_loss"), choice, branch, findings
+                )
+        if settings.fails_when is not None:
+            with problems.gather():
+                classes["fails_when"] = read_texts(table, settings.fails_when, "fails_when")
     problems.raise_any()
     return amounts, classes
+
+
+def _fragility(table: Table, settings: Fragility, findings: Findings) -> dict[str, Floats]:
+    amounts = {}
+    for name, quantity in (
+        ("median", units.INTENSITIES[settings.intensity]),
+        ("beta", units.AMOUNT),
+    ):
+        setting = f"fragility.{name}"
+        amounts[name] = read_numbers(
+            table,
+            getattr(settings, name),
+            replace(quantity, high=np.inf),
+            setting,
+            findings,
+            required=True,
+        ).values
+        if (zero := amounts[name] == 0).any():
+            raise table.error(f"{setting} is zero", "Make it greater.", setting, zero)
+    return amounts
+
+
+def power_loss_factor(table: Table, choice: Attribute, branch: str, findings: Findings) -> Floats:
+    """One branch of the event tree, given in the paper's words or as a probability."""
+    words, names = POWER_LOSS_FACTORS[branch], read_classes(table, choice, branch, findings).shown()
+    spelt = [folded(name).replace(" ", "-") for name in names]
+    if unknown := [name for name in spelt if name not in words and not name[:1].isdecimal()]:
+        raise table.error(
+            f"'{unknown[0]}' is no {branch}",
+            f"{choose_from(unknown[0], list(words))} Or give a probability.",
+            branch,
+        )
+    numbers = replace(
+        table, frame=pd.DataFrame({branch: [words.get(name, name) for name in spelt]}, dtype=object)
+    )
+    return read_numbers(
+        numbers, Attribute(column=branch), units.PROBABILITY, branch, findings, required=True
+    ).values

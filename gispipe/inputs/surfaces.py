@@ -43,6 +43,8 @@ class Surface:
     outside: str | float = "error"
     """`error`, `nearest`, or a value in the inner unit."""
     bilinear: bool = False
+    partial: bool = False
+    """Whether it is being read at only a few places, which may well all lie outside it."""
 
     def error(self, cause: str, fix: str, setting: str) -> InputError:
         return bad_input(cause, fix, file=self.file, setting=f"{self.key}.{setting}")

@@ -85,10 +85,18 @@ class NodeFinder:
         return np.asarray(found, dtype=np.int64)
 
     def _nearest(self, position: Position, within_m: float, setting: str) -> int:
-        placed = np.flatnonzero(np.isfinite(self.xy[:, 0]))
-        point = on_plane(self.pipes, np.array([[position.x, position.y]], dtype=float))
-        distance = np.hypot(*(on_plane(self.pipes, self.xy[placed]) - point).T)
-        if not distance.min(initial=np.inf) <= within_m:
+        node, metres = self.nearest(
+            np.array([[position.x, position.y]], dtype=float), np.arange(len(self.ids))
+        )
+        if not metres <= within_m:
             fix = "Give x and y in the pipes' coordinate system, east first."
             raise bad_input(f"no node is within {within_m:g} m of {position}", fix, setting=setting)
-        return int(placed[distance.argmin()])
+        return node
+
+    def nearest(self, point: Floats, among: Ints) -> tuple[int, float]:
+        """The nearest of some nodes to an array of one point, and its distance."""
+        among = among[np.isfinite(self.xy[among, 0])]
+        if not len(among):
+            return -1, np.inf
+        distance = np.hypot(*(on_plane(self.pipes, self.xy[among]) - on_plane(self.pipes, point)).T)
+        return int(among[distance.argmin()]), float(distance.min())

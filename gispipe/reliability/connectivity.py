@@ -21,6 +21,8 @@ class SampledIsolation:
 
     samples: int
     p_isolated: Estimate
+    modes: list[Estimate]
+    """If anything is external: isolation by own damage, and by external failures only."""
     shares: dict[str, Tally]
     """The isolated share of each of the weights."""
     links_failed: Tally
@@ -30,19 +32,24 @@ def sample_isolation(
     sampler: Sampler, weights: Mapping[str, Floats], *, precision: float | None = None
 ) -> SampledIsolation:
     """Sample until the count is reached, or every node's interval is within `precision`."""
-    network = sampler.states.network
+    network, system = sampler.states.network, sampler.states.system
     reach = Reach(network, sampler.states.system.failing_nodes)
     weighers = {name: reach.weigher(weight) for name, weight in weights.items()}
 
     def work(batch: Batch) -> tuple[Ints, Ints, list[Floats]]:
-        isolated = reach.isolated(batch)
+        isolated = reach.isolated(batch.links, batch.nodes)
+        modes = [isolated]
+        if len(system.external):
+            own = batch.components.copy()
+            own[:, system.external] = 0
+            modes.append(reach.isolated(*system.consequences(own)))
         return (
-            count_by_component(isolated, batch.mask),
+            np.array([count_by_component(mode, batch.mask) for mode in modes]),
             count_by_sample(batch.components, network.link_count)[: batch.samples],
             [weigher.shares(isolated, batch.samples) for weigher in weighers.values()],
         )
 
-    counts = np.zeros(len(reach.nodes), dtype=np.int64)
+    counts = np.zeros((2 if len(system.external) else 1, len(reach.nodes)), dtype=np.int64)
     shares = {name: Tally() for name in weights}
     links_failed = Tally(network.link_count, bins=min(network.link_count, 100_000))
     for isolated, failed, batch_shares in sampler.map(work, "Sampling connectivity"):
@@ -50,11 +57,14 @@ def sample_isolation(
         links_failed.add(failed)
         for tally, values in zip(shares.values(), batch_shares, strict=True):
             tally.add(values)
-        if precision is not None and widest_margin(counts, links_failed.samples) <= precision:
+        if precision is not None and widest_margin(counts[0], links_failed.samples) <= precision:
             break
     samples = links_failed.samples
-    p_isolated = proportion(counts, samples).placed(reach.nodes, network.node_count)
-    return SampledIsolation(samples, p_isolated, shares, links_failed)
+    p_isolated, *modes = (
+        proportion(row, samples).placed(reach.nodes, network.node_count)
+        for row in (*counts, *(counts[0] - counts[1:]))
+    )
+    return SampledIsolation(samples, p_isolated, modes, shares, links_failed)
 
 
 def widest_margin(counts: Ints, samples: int) -> float:

@@ -8,7 +8,6 @@ from gispipe.arrays import Floats, Ints, group_offsets
 from gispipe.kernels import kernel
 from gispipe.network.graph import Network, arcs_of, search_from
 from gispipe.reliability.bits import BLOCK, ONE, WORDS, Bits, lowest_one
-from gispipe.reliability.states import Batch
 
 _WHOLE = 2**52
 
@@ -33,11 +32,9 @@ class Reach:
         stop[failing_nodes] = np.arange(len(failing_nodes))
         self.stop = stop[self.nodes]
 
-    def isolated(self, batch: Batch) -> Bits:
-        """The samples in which no source reaches each row."""
-        return _isolated(
-            self.first, self.end, self.link, self.stop, self.origins, batch.links, batch.nodes
-        )
+    def isolated(self, links: Bits, nodes: Bits) -> Bits:
+        """The samples in which no source reaches each row, given the closed links and stopped nodes."""
+        return _isolated(self.first, self.end, self.link, self.stop, self.origins, links, nodes)
 
     def weigher(self, weights: Floats) -> Weigher:
         return Weigher(self.parent, weights[self.nodes])

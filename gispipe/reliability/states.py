@@ -29,10 +29,11 @@ class Batch:
     """Its first rows are the links that are closed."""
     nodes: Bits
     """One row for each of the system's `failing_nodes`."""
+    first_block: int
 
     @classmethod
-    def of(cls, system: System, components: Bits, samples: int) -> Batch:
-        return cls(system, samples, components, *system.consequences(components))
+    def of(cls, system: System, components: Bits, samples: int, first_block: int = 0) -> Batch:
+        return cls(system, samples, components, *system.consequences(components), first_block)
 
     @property
     def mask(self) -> Bits:
@@ -91,12 +92,13 @@ class DamageStates:
         )
         plain = system.probability.copy()
         if correlation is not None:
-            plain[:links] = 0
+            plain[: len(correlation.own_sd)] = 0
         self._legs, self._floor = draws.legs_and_floor(draws.hazard_of(plain))
 
     @property
-    def is_independent(self) -> bool:
-        return self.correlation is None
+    def dependence(self) -> str | None:
+        """Why the components do not fail independently, if they do not."""
+        return "the links' failures are correlated" if self.correlation else None
 
     def draw(self, first_block: int, samples: int) -> Batch:
         failed = draws.draw_failures(
@@ -105,10 +107,10 @@ class DamageStates:
         if self.correlation is not None:
             for index, block in enumerate(failed):
                 self._draw_correlated(self.correlation, first_block + index, block)
-        return Batch.of(self.system, failed, samples)
+        return Batch.of(self.system, failed, samples, first_block)
 
     def _draw_correlated(self, correlation: Correlation, block: int, failed: Bits) -> None:
-        shared, count = correlation.shared(self.seed, block), self.network.link_count
+        shared, count = correlation.shared(self.seed, block), len(correlation.own_sd)
         for low in range(0, count, _LINKS_AT_ONCE):
             links = slice(low, min(low + _LINKS_AT_ONCE, count))
             thresholds = ndtri(self.system.link_p[links])[:, None]

@@ -3,32 +3,125 @@
 from __future__ import annotations
 
 import functools
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from gispipe.arrays import Floats, Ints, Texts
+from gispipe.arrays import Bools, Floats, Ints, Texts
 from gispipe.network.graph import Network
 from gispipe.reliability.bits import WORDS, Bits
+from gispipe.reliability.reach import Reach
+from gispipe.study.expressions import Gate
+
+T = TypeVar("T")
+
+
+class Unfed(NamedTuple):
+    """That a node of another system, such as a substation, has no supply."""
+
+    feeder: int
+    node: int
+
+
+Condition = int | Unfed | Gate[int | Unfed]
+"""A whole number stands for the failure of that component."""
+
+
+def evaluate(
+    condition: Any, leaf: Callable[[Any], T], both: Callable[[T, T], T], either: Callable[[T, T], T]
+) -> T:
+    """Fold a condition. A part that it uses twice is worked out once."""
+    known: dict[int, T] = {}
+
+    def value(part: Any) -> T:
+        if not isinstance(part, Gate):
+            return leaf(part)
+        if id(part) not in known:
+            known[id(part)] = functools.reduce(
+                both if part.needs_all else either, map(value, part.parts)
+            )
+        return known[id(part)]
+
+    return value(condition)
+
+
+def _no_ints() -> Ints:
+    return np.empty(0, dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Stops:
+    """What stops nodes: single components, as (component, node) pairs, and conditions by node."""
+
+    component: Ints = field(default_factory=_no_ints)
+    node: Ints = field(default_factory=_no_ints)
+    conditions: dict[int, Condition] = field(default_factory=dict)
+
+    @functools.cached_property
+    def nodes(self) -> Ints:
+        return np.union1d(self.node, list(self.conditions)).astype(np.int64)
+
+    def condition_of(self, node: int) -> Condition:
+        parts = [
+            *self.component[self.node == node].tolist(),
+            *([self.conditions[node]] if node in self.conditions else []),
+        ]
+        return Gate(False, tuple(parts))
+
+    def stopped(self, failed: Bits, unfed: Callable[[Unfed], Bits]) -> Bits:
+        """One row for each of `nodes`."""
+        stopped = np.zeros((len(failed), len(self.nodes), WORDS), dtype=np.uint64)
+        by_node = stopped.swapaxes(0, 1)
+        np.bitwise_or.at(
+            by_node, np.searchsorted(self.nodes, self.node), failed.swapaxes(0, 1)[self.component]
+        )
+        for node, condition in self.conditions.items():
+            by_node[np.searchsorted(self.nodes, node)] |= evaluate(
+                condition,
+                lambda leaf: unfed(leaf) if isinstance(leaf, Unfed) else failed[:, leaf],
+                operator.and_,
+                operator.or_,
+            )
+        return stopped
+
+
+@dataclass(frozen=True)
+class Feeder:
+    """Another network on which facilities depend."""
+
+    network: Network
+    links: Ints
+    """The component that each of its links is."""
+    stops: Stops
+
+    @functools.cached_property
+    def reach(self) -> Reach:
+        return Reach(self.network, self.stops.nodes)
 
 
 @dataclass(frozen=True)
 class Events:
-    """Failures other than those of links, and (event, node) pairs for the nodes that each stops."""
+    """The components that are not the network's own links."""
 
     ids: Texts = field(default_factory=lambda: np.empty(0, dtype=object))
     probability: Floats = field(default_factory=lambda: np.empty(0))
-    event: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
-    node: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    is_external: Bools = field(default_factory=lambda: np.empty(0, dtype=bool))
 
 
 @dataclass(frozen=True)
 class System:
-    """A network and its components: the links, then the events."""
+    """A network and its components: its links, then the events. A feeder follows those it needs."""
 
     network: Network
     link_p: Floats
     events: Events = field(default_factory=Events)
+    stops: Stops = field(default_factory=Stops)
+    feeders: tuple[Feeder, ...] = ()
+    never_fail: Ints = field(default_factory=_no_ints)
+    """Connectors. Unlike a pipe whose probability happens to be zero, they are in no cut set."""
 
     @functools.cached_property
     def ids(self) -> Texts:
@@ -39,15 +132,34 @@ class System:
         return np.concatenate([self.link_p, self.events.probability])
 
     @functools.cached_property
+    def can_fail(self) -> Bools:
+        return np.isin(np.arange(len(self.ids)), self.never_fail, invert=True)
+
+    @property
+    def external(self) -> Ints:
+        return self.network.link_count + np.flatnonzero(self.events.is_external)
+
+    @property
     def failing_nodes(self) -> Ints:
-        return np.unique(self.events.node)
+        return self.stops.nodes
+
+    @property
+    def own(self) -> Feeder:
+        """The network itself, in the same form as those that feed it."""
+        return Feeder(self.network, np.arange(self.network.link_count), self.stops)
 
     def consequences(self, failed: Bits) -> tuple[Bits, Bits]:
         """From the components' failures, the links that are closed and the nodes that are stopped."""
-        links = self.network.link_count
-        nodes = np.zeros((len(failed), len(self.failing_nodes), WORDS), dtype=np.uint64)
-        rows = np.searchsorted(self.failing_nodes, self.events.node)
-        np.bitwise_or.at(
-            nodes.swapaxes(0, 1), rows, failed.swapaxes(0, 1)[links + self.events.event]
-        )
-        return failed, nodes
+        isolated: list[Bits] = []
+
+        def unfed(leaf: Unfed) -> Bits:
+            return isolated[leaf.feeder][:, self.feeders[leaf.feeder].reach.row_of[leaf.node]]
+
+        for feeder in self.feeders:
+            isolated.append(
+                feeder.reach.isolated(
+                    np.ascontiguousarray(failed[:, feeder.links]),
+                    feeder.stops.stopped(failed, unfed),
+                )
+            )
+        return failed, self.stops.stopped(failed, unfed)

@@ -44,6 +44,10 @@ TITLES = {
     "connected": "Has a source before the earthquake",
     "severity": "Severity",
     "kind": "Kind",
+    "birnbaum": "Share of demand lost if it fails",
+    "criticality": "Share of the loss that is due to it",
+    "p_isolated_own": "Probability of isolation by own damage",
+    "p_isolated_external": "Probability of isolation by other systems",
     "serviceability": "Probability of full supply",
     "expected_supply_m3d": "Expected supply (m³/d)",
     "redundancy_re": "Redundancy index R_E",
@@ -60,9 +64,11 @@ TITLES = {
 STYLED = {
     "pipes": ("p_fail", "expected_repairs"),
     "segments": ("repair_rate_km", "soil_class", "liquefaction", "pga_g", "pgv_cms", "pgd_m"),
-    "links": ("p_fail", "max_flow_gap_m3d", "connected"),
+    "links": ("p_fail", "criticality", "birnbaum", "max_flow_gap_m3d", "connected"),
     "nodes": (
         "p_isolated",
+        "p_isolated_own",
+        "p_isolated_external",
         "serviceability",
         "expected_supply_m3d",
         "redundancy_re",

@@ -73,9 +73,13 @@ def answer(layers: Mapping[str, pd.DataFrame]) -> list[str]:
         "outage_demand_supplied": "With the given outage, {} of demand is supplied.",
         "max_flow_ratio": "The maximum flow averages {} of what it was.",
     }
-    return lines + [
-        text.format(share(metric)) for metric, text in shares.items() if metric in value
-    ]
+    lines += [text.format(share(metric)) for metric, text in shares.items() if metric in value]
+    for row in list(layers.get("countermeasures", pd.DataFrame()).itertuples())[1:]:
+        stage = f"Stage {row.stage}, with" if row.stage else "With"
+        lines.append(
+            f"{stage} {row.alternative}: {percent(row.demand_isolated)} of demand is cut off."
+        )
+    return lines
 
 
 def warnings_in_words(findings: pd.DataFrame) -> list[str]:

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from gispipe.study import units
 from gispipe.study.base import Attribute, Layer, Name, NonNegative, OneOrMore, Settings, measured
+from gispipe.study.dependence import Choice, Fragility, PowerLoss
 
 
 class Links(Layer):
@@ -169,7 +170,13 @@ class Facilities(Sites):
     """Pumps, tanks and other places that stop passing water when they fail."""
 
     failure_probability: Annotated[Attribute | None, measured(units.PROBABILITY)] = None
-    """The probability that the site fails."""
+    """The probability that the site fails by itself. Blank rows take the fragility curve's."""
+    fragility: Fragility | None = None
+    """Its probability of failure as a curve of the local shaking."""
+    power_loss: PowerLoss | None = None
+    """An event tree for its losing power."""
+    fails_when: Choice | None = None
+    """An AND/OR expression of `events` and `systems` that also stops it."""
 
 
 class Sources(Facilities):

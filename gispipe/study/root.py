@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import pandas as pd
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr
 
 from gispipe.study.analyses import Analyses
 from gispipe.study.base import FilePath, Name, OneOrMore, Settings
 from gispipe.study.damage import DamageSettings
+from gispipe.study.dependence import Event
 from gispipe.study.maps import Hazard, Liquefaction, Soil, Zones
 from gispipe.study.network import Demands, Facilities, Heads, Joining, Links, Pipes, Sources
 from gispipe.study.origin import Origin
@@ -25,6 +26,25 @@ class Output(Settings):
 
     path: FilePath | None = None
     """The GeoPackage. By default `out/NAME.gpkg` beside the study, with the study's name."""
+
+
+class OtherSystem(Settings):
+    """A network that facilities depend on, such as a power grid, under the same ground and shaking."""
+
+    lines: Pipes
+    """Its lines, with the same keys as `pipes`."""
+    connectors: Links | None = None
+    """Links that take no damage."""
+    sources: Annotated[OneOrMore[Sources], Field(min_length=1)]
+    """Where its supply enters."""
+    facilities: OneOrMore[Facilities] = ()
+    """Its nodes that can fail, such as substations."""
+    demands: OneOrMore[Demands] = ()
+    """Its delivery points. By default, all its nodes."""
+    network: Joining = Joining()
+    """How its lines become a network."""
+    damage: DamageSettings = DamageSettings()
+    """How shaking damages its lines."""
 
 
 class Study(Settings):
@@ -44,6 +64,10 @@ class Study(Settings):
     """Where water is needed. Without it, each node weighs half the length of its links."""
     facilities: OneOrMore[Facilities] = ()
     """Nodes that can fail."""
+    events: dict[Name, Event] = {}
+    """Events outside the network, by name, for a site's `fails_when`."""
+    systems: dict[Name, OtherSystem] = {}
+    """Other networks by name. In `fails_when`, `NAME:ID` is that one of its nodes has no supply."""
     heads: OneOrMore[Heads] = ()
     """Water levels, for capacities."""
     soil: Soil | None = None

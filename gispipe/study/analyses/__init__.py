@@ -6,6 +6,7 @@ from pydantic import field_validator
 
 from gispipe.study.analyses.connectivity import Connectivity
 from gispipe.study.analyses.flow import MaxFlow, Outage, Redundancy, Serviceability
+from gispipe.study.analyses.importance import Countermeasures, CutSets, Importance
 from gispipe.study.base import Settings
 
 
@@ -22,6 +23,12 @@ class Analyses(Settings):
     """The most water that can pass from some nodes to others."""
     redundancy: Redundancy | None = None
     """Entropy indices, detours and connectivity losses."""
+    importance: Importance | None = None
+    """Which components matter."""
+    cut_sets: CutSets | None = None
+    """The least sets of failures that isolate chosen nodes."""
+    countermeasures: Countermeasures | None = None
+    """Alternatives compared on the same draws."""
 
     @field_validator("*", mode="before")
     @classmethod

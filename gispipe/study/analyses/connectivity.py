@@ -8,5 +8,5 @@ from gispipe.study.base import Settings
 class Connectivity(Settings):
     """Each node's probability of being cut off from every source."""
 
-    method: Literal["auto", "monte-carlo"] = "auto"
-    """How the probabilities are found. The summary says which method was used."""
+    method: Literal["auto", "exact", "monte-carlo"] = "auto"
+    """`auto` is exact where that is quick, and samples elsewhere. The summary says which."""

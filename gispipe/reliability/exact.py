@@ -1,0 +1,139 @@
+"""Every node's exact probability of isolation, by one pass up a tree decomposition and one back."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gispipe.arrays import Floats
+from gispipe.network.graph import search_from
+from gispipe.progress import announce
+from gispipe.reliability import relations
+from gispipe.reliability.diagrams import TooLargeError, independent_cases
+from gispipe.reliability.elimination import SLOTS, plan_elimination
+from gispipe.reliability.system import System
+
+_SOURCES = -1
+_MOST_LINKS = 200_000
+_MOST_BYTES = 1_500_000_000
+_BYTES_PER_STATE = 220
+_ESTIMATE_MAY_EXCEED = 30
+"""The estimate assumes every grouping of a table's nodes, and a sparse network has far fewer."""
+
+
+@dataclass
+class Budget:
+    """The pairs of states that may still be joined."""
+
+    pairs: float
+
+    def spend(self, pairs: float) -> None:
+        self.pairs -= pairs
+        if self.pairs < 0:
+            raise TooLargeError("the network is too densely looped")
+
+
+class ExactIsolation:
+    """A plan for one system. Making it is quick, and raises `TooLargeError` if it is hopeless."""
+
+    def __init__(self, system: System, budget: Budget, *, patient: bool) -> None:
+        network, self.system, self.budget = system.network, system, budget
+        if network.link_count > min(_MOST_LINKS, budget.pairs / 1000):
+            raise TooLargeError(f"the network has {network.link_count:,} links")
+        # A node that can fail is two: water arrives at one, and leaves from the other.
+        failing, count = system.failing_nodes, network.node_count
+        self.inlet = np.where(network.is_source, _SOURCES, np.arange(count))
+        self.outlet = self.inlet.copy()
+        self.outlet[failing] = count + np.arange(len(failing))
+        self.links = np.flatnonzero(
+            network.connected[network.from_node]
+            & network.connected[network.to_node]
+            & (network.from_node != network.to_node)
+        )
+        self.arcs: list[list[tuple[int, int]]] = [[]]
+        for link in self.links:
+            a, b = network.from_node[link], network.to_node[link]
+            ways = [(a, b)] * int(network.forward[link]) + [(b, a)] * int(network.backward[link])
+            self.arcs.append(
+                [
+                    (int(self.outlet[u]), int(self.inlet[v]))
+                    for u, v in ways
+                    if self.inlet[v] != _SOURCES
+                ]
+            )
+        self.arcs += [
+            [(int(self.inlet[node]), int(self.outlet[node]))] * int(network.connected[node])
+            for node in failing
+        ]
+        order = search_from(network, np.flatnonzero(network.is_source))[0]
+        sweep = dict.fromkeys(
+            np.column_stack([self.inlet[order], self.outlet[order]]).ravel().tolist()
+        )
+        scopes = [frozenset(end for arc in arcs for end in arc) - {_SOURCES} for arcs in self.arcs]
+        plan = plan_elimination(
+            scopes, [node for node in sweep if node != _SOURCES], thorough=patient
+        )
+        if plan is None:
+            raise TooLargeError(
+                f"the network is too densely looped: its treewidth passes {SLOTS - 1}"
+            )
+        if plan.cost > budget.pairs * (_ESTIMATE_MAY_EXCEED if patient else 3):
+            raise TooLargeError(
+                f"the network is too densely looped: its treewidth is about {plan.width}"
+            )
+        self.plan = plan
+
+    def solve(self, probability: Floats) -> Floats:
+        """By node, for the given probabilities of the components; NaN where there is never a source."""
+        cases = independent_cases(self.system, probability)
+        if self.plan.cost * len(cases) > self.budget.pairs * _ESTIMATE_MAY_EXCEED:
+            raise TooLargeError(f"its shared events make {len(cases):,} cases")
+        isolated = sum(
+            chance * self._solve(np.concatenate([[0], probability[self.links], node_p]))
+            for chance, node_p in cases
+        )
+        return np.where(self.system.network.connected, np.clip(isolated, 0, 1), np.nan)
+
+    def _solve(self, p_fail: Floats) -> Floats:
+        slot, steps = self.plan.slot | {_SOURCES: relations.SOURCE}, self.plan.steps
+        slots = max(self.plan.slot.values(), default=0) + 1
+        tables = [
+            relations.link_table([(slot[a], slot[b]) for a, b in arcs], p)
+            for arcs, p in zip(self.arcs, p_fail, strict=True)
+        ]
+        held = 0
+        for done, (a, b, node) in enumerate(steps):
+            pairs = len(tables[a].chance) * len(tables[b].chance)
+            self.budget.spend(pairs)
+            if pairs > 100_000:
+                announce("Solving exactly", done / len(steps) / 2)
+            fits, room = (
+                False,
+                min(
+                    pairs + 8,
+                    math.ceil(4 * math.sqrt(pairs))
+                    + 2 * max(len(tables[a].chance), len(tables[b].chance)),
+                ),
+            )
+            while not fits:
+                if held + room * _BYTES_PER_STATE > _MOST_BYTES:
+                    raise TooLargeError("its tables would not fit in memory")
+                fits, table = relations.join(
+                    tables[a], tables[b], slots, slot[node] if node >= 0 else -1, room
+                )
+                room *= 4
+            held += sum(part.nbytes for part in table)
+            tables.append(table)
+        isolated, answers = (
+            np.zeros(self.system.network.node_count + len(self.system.failing_nodes) + 1),
+            dict[int, Floats](),
+        )
+        for a, b, node in reversed(steps):
+            table = tables.pop()
+            known = answers.pop(len(tables), np.empty(0))
+            answers[a], answers[b], isolated[node] = relations.answer(
+                tables[a], tables[b], slots, slot[node] if node >= 0 else -1, table, known
+            )
+        return np.asarray(isolated[self.outlet])
