@@ -45,7 +45,7 @@ def main():
             inputs.pipes = replace(inputs.pipes, lines=lines)
             covers = lay_covers(inputs, Findings(), Problems())
             segments = cut_into_segments(inputs.pipes, wiring, covers)
-            cases_of(segments, covers)
+            cases_of(segments, covers, inputs.study.hazard)
             return lines.cut(*vars(segments.stretches).values())
 
         def overlays():

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gispipe.results.result import Result, read
     from gispipe.study.load import load_study
     from gispipe.study.root import Study
+    from gispipe.sweep import run_sweep
 
 __version__ = "0.1.0"
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "read",
     "read_inputs",
     "run",
+    "run_sweep",
 ]
 
 # Imported on first use, so that `gispipe --help` need not load the GIS libraries.
@@ -41,6 +43,7 @@ _HOMES = {
     "Study": "study.root",
     "check": "checking",
     "importance": "analyses.importance",
+    "run_sweep": "sweep",
     "load_study": "study.load",
     "read": "results.result",
 }

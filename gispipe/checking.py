@@ -20,6 +20,7 @@ from gispipe.results import layers
 from gispipe.results.provenance import provenance_table
 from gispipe.results.result import Result
 from gispipe.study.load import StudyLike, load_study
+from gispipe.study.maps import Hazard
 from gispipe.study.network import Sources
 
 _SNAP_DISTANCES_M = (0.01, 0.1, 0.5, 1.0, 2.0, 5.0, 10.0)
@@ -49,12 +50,16 @@ def check(study: StudyLike) -> Result:
     covers = lay_covers(inputs, findings, problems)
     later = Problems()
     with later.gather():
-        damage = damage_from(inputs.pipes, layout, covers, study.damage, findings)
+        if problems.found:  # A site factor that could not be read cannot be applied.
+            inputs = replace(inputs, study=study.model_copy(update={"hazard": Hazard()}))
+        damage = damage_from(inputs, layout, covers, findings)
         if not problems.found:
             damage_states(inputs, layout, damage, findings)
     errors = problems.found + [p for p in later.found if not _follows_from(p, problems.found)]
     findings.add("bad_input", "error", (str(study._origin.locate(problem)) for problem in errors))
-    return _result(inputs, layout, Findings(findings, inputs.findings, layout.findings))
+    return _result(
+        replace(inputs, study=study), layout, Findings(findings, inputs.findings, layout.findings)
+    )
 
 
 def _follows_from(problem: Problem, earlier: list[Problem]) -> bool:

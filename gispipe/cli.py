@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -112,6 +111,33 @@ def run(study: StudyFile, output: OutputFile = None, overrides: Overrides = None
     say(f"{result}\nWrote {target}; open it in QGIS.")
 
 
+@app.command()
+def sweep(
+    study: StudyFile,
+    output: OutputFile = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Local workers; by default, one per core."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler.")
+    ] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Run many scenarios, resuming from any that are already done."""
+    from gispipe.results.geopackage import read_layers
+    from gispipe.results.words import in_plain_words
+
+    with command(), showing_progress():
+        settings = _load(study, overrides)
+        target = _target(settings, study, output)
+        table = gispipe.run_sweep(settings, target, workers=workers, scheduler=scheduler)
+    words = in_plain_words(read_layers(target, only=("summary", "scenarios", "findings"))[0])
+    say("\n".join([*words, f"Wrote {target}; open it in QGIS."]))
+    if len(failed := table[table["status"] == "failed"]):
+        fail(list("Scenario " + failed["scenario"] + " failed. " + failed["error"]))
+
+
 def _load(study: Path, overrides: list[str] | None) -> Study:
     from gispipe.study.load import parse_overrides
 
@@ -120,17 +146,9 @@ def _load(study: Path, overrides: list[str] | None) -> Study:
 
 def _target(settings: Study, study: Path, chosen: Path | None, suffix: str = "") -> Path:
     """Where to write, checked before the work starts."""
-    from gispipe.errors import bad_input
-    from gispipe.results.atomic import check_writable
-    from gispipe.results.geopackage import check_name
-    from gispipe.study.root import data_in
+    from gispipe.results.geopackage import check_target
 
     usual = settings.output.path or study.parent / "out" / f"{study.stem}.gpkg"
     target = chosen or usual.with_stem(usual.stem + suffix)
-    check_name(target)
-    check_writable(target)
-    for key, data in data_in(settings):
-        if os.path.realpath(target) == os.path.realpath(data):
-            cause = f"the result would replace the input {key}"
-            raise bad_input(cause, "Write to another file.", file=target, setting="output.path")
+    check_target(target, settings)
     return target

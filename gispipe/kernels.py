@@ -5,6 +5,9 @@ from typing import TypeVar, cast
 
 import numba
 
+BLOCK = 512
+"""Samples are drawn and solved this many at a time."""
+
 Function = TypeVar("Function", bound=Callable[..., object])
 
 

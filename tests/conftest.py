@@ -63,3 +63,24 @@ def demo(tmp_path_factory):
     done = cli("demo", folder)
     assert done.exit_code == 0, done.output
     return folder
+
+
+@pytest.fixture
+def seaside(real):
+    folder = real / "seaside"
+    materials = {"TJDCI": "DIP", "DCI": "DIP", "DCIP": "DIP", "STEEL": "SP", "STEEL ID": "SP"}
+    return {
+        "simulation": {"samples": 2000},
+        "pipes": {
+            "path": folder / "Seaside_water_pipelines_wgs84.shp",
+            "id": "pipe_id",
+            "material": {"column": "Pipe_type", "map": materials, "default": "CIP"},
+        },
+        "sources": {
+            "path": folder / "pyincore/RefactoredWaterNodes.shp",
+            "where": "utilfcltyc = 'PWT2'",
+        },
+        "soil": {"default": "B"},
+        "hazard": {"pga": {"path": folder / "PGA_500yr.tif", "unit": "g"}, "outside": "nearest"},
+        "damage": {"model": "isoyama-katayama"},
+    }

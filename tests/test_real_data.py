@@ -29,26 +29,6 @@ def assert_conserved(result, km):
         assert result.layers[name]["length_m"].sum() / 1e3 == pytest.approx(km, rel=2e-5)
 
 
-@pytest.fixture
-def seaside(real):
-    folder = real / "seaside"
-    materials = {"TJDCI": "DIP", "DCI": "DIP", "DCIP": "DIP", "STEEL": "SP", "STEEL ID": "SP"}
-    return QUICK | {
-        "pipes": {
-            "path": folder / "Seaside_water_pipelines_wgs84.shp",
-            "id": "pipe_id",
-            "material": {"column": "Pipe_type", "map": materials, "default": "CIP"},
-        },
-        "sources": {
-            "path": folder / "pyincore/RefactoredWaterNodes.shp",
-            "where": "utilfcltyc = 'PWT2'",
-        },
-        "soil": {"default": "B"},
-        "hazard": {"pga": {"path": folder / "PGA_500yr.tif", "unit": "g"}, "outside": "nearest"},
-        "damage": {"model": "isoyama-katayama"},
-    }
-
-
 def test_seaside(seaside):
     result = gispipe.run(seaside)
     assert round(metric(result, "length_km"), 2) == 66.42

@@ -21,8 +21,8 @@ _QUICK_PAIRS = 1e7
 _PAIRS_PER_MINUTE = 1e8
 
 
-def analyse_connectivity(case: Case, *, distributions: bool = True) -> Outcome:
-    """Isolation by node, and the share of demand isolated."""
+def analyse_connectivity(case: Case, *, distributions: bool | None = None) -> Outcome:
+    """Isolation by node, and the share of demand isolated. By default `auto` also samples for distributions."""
     outcome, network, method = Outcome(), case.network, case.study.analyses.connectivity.method
     if not network.demand[network.connected].any():
         fix = "Check the sources and the pipes' directions; `gispipe check` maps the gaps."
@@ -33,7 +33,7 @@ def analyse_connectivity(case: Case, *, distributions: bool = True) -> Outcome:
     if case.layout.population is not None:
         weights["people"] = case.layout.population * network.connected
     exact = None if method == "monte-carlo" else _exact(case, outcome, required=method == "exact")
-    if exact is None or (distributions and method == "auto"):
+    if exact is None or (method == "auto" if distributions is None else distributions):
         sampled = _sampled(case, weights, outcome, check_precision=exact is None)
     if exact is None:
         method, modes = "monte-carlo", [sampled.p_isolated, *sampled.modes]

@@ -8,25 +8,26 @@ import pandas as pd
 from gispipe.arrays import Floats, ranks, ratio
 from gispipe.errors import InputError, bad_input, listing
 from gispipe.findings import Findings
+from gispipe.geometry.earth import WGS84
+from gispipe.hazard.fields import on_globe
 from gispipe.inputs.attributes import read_numbers
 from gispipe.inputs.layers import require_map
-from gispipe.inputs.matrix import read_matrix
-from gispipe.inputs.pipes import PipeSet
+from gispipe.inputs.matrix import Matrix
+from gispipe.inputs.read import Inputs
 from gispipe.network.build import Layout
 from gispipe.network.shapes import link_middles
 from gispipe.reliability.correlation import Correlation, Decay, Factors, square_root
-from gispipe.reliability.fields import on_globe
 from gispipe.study import simulation, units
 from gispipe.study.base import Attribute
 
 _KEY = "simulation.correlation"
-_MOST_IN_MATRIX = 5000
 
 
 def correlation_of(
-    settings: simulation.Correlation, pipes: PipeSet, layout: Layout, findings: Findings
+    settings: simulation.Correlation, inputs: Inputs, layout: Layout, findings: Findings
 ) -> Correlation | None:
     """The links' correlation; None if the settings amount to none."""
+    pipes = inputs.pipes
 
     def by_link(attribute: Attribute, quantity: units.Quantity, name: str) -> Floats:
         values = read_numbers(
@@ -34,8 +35,8 @@ def correlation_of(
         ).values
         return layout.by_link(pipes, values, connectors=0)
 
-    if settings.matrix is not None:
-        return Factors(_matrix_loadings(settings, layout, findings))
+    if inputs.matrix is not None:
+        return Factors(_matrix_loadings(inputs.matrix, layout))
     if settings.loadings is not None:
         return Factors(by_link(settings.loadings, units.LOADING, "loadings")[:, None])
     if settings.load is not None and settings.strength is not None:
@@ -51,7 +52,7 @@ def correlation_of(
         return Factors(loadings)
     if settings.range_km is not None:
         require_map(pipes.lines, f"{_KEY}.range_km")
-        points = on_globe(pipes.lines.plane.degrees(link_middles(pipes, layout.wiring)))
+        points = on_globe(pipes.lines.plane.seen_in(link_middles(pipes, layout.wiring), WGS84))
         return Decay(1.0 if settings.rho is None else settings.rho, settings.range_km * 1e3, points)
     return (
         Factors(np.full((layout.network.link_count, 1), np.sqrt(settings.rho)))
@@ -60,11 +61,9 @@ def correlation_of(
     )
 
 
-def _matrix_loadings(
-    settings: simulation.Correlation, layout: Layout, findings: Findings
-) -> Floats:
+def _matrix_loadings(given: Matrix, layout: Layout) -> Floats:
     ids, key = layout.network.link_ids, f"{_KEY}.matrix"
-    names, matrix, file = read_matrix(settings.matrix, key, findings, most=_MOST_IN_MATRIX)
+    names, matrix, file = given
 
     def refuse(cause: str, fix: str = "Correct the matrix.") -> InputError:
         return bad_input(

@@ -12,16 +12,17 @@ from gispipe import limits
 from gispipe.arrays import Ints
 from gispipe.damage.assess import assess
 from gispipe.damage.fragility import site_failure
-from gispipe.errors import InputError, Problems, bad_input, choose_from, listing
+from gispipe.errors import bad_input, choose_from, listing
 from gispipe.findings import Findings
 from gispipe.geometry.earth import reproject
-from gispipe.inputs.read import Inputs, gather_inputs
+from gispipe.hazard.fields import Exposure
+from gispipe.inputs.read import Inputs
 from gispipe.network.attach import Attached
 from gispipe.network.build import Layout, lay_out
 from gispipe.reliability.system import Condition, Events, Feeder, Stops, Unfed, evaluate
 from gispipe.study.expressions import Gate, parse_expression
 from gispipe.study.network import Facilities, Position, Sources
-from gispipe.study.root import Study
+from gispipe.study.root import within_system
 
 
 class Dependence:
@@ -29,6 +30,10 @@ class Dependence:
 
     def __init__(self, inputs: Inputs, links: int, findings: Findings) -> None:
         self.study, self.links, self.findings = inputs.study, links, findings
+        self.others = inputs.systems
+        self.exposures: list[Exposure] = []
+        self.steady: dict[int, float] = {}
+        """For the components that are exposed to uncertain shaking, the rest of their hazard."""
         self.index: dict[str, int] = {}
         self.probability: list[float] = []
         self.is_external: list[bool] = []
@@ -73,6 +78,7 @@ class Dependence:
             own = (
                 site_failure(inputs, layout, group, self.findings) if group.sites.can_fail else None
             )
+            component_of = np.zeros(len(group.sites.ids), dtype=np.int64)
             for site in np.unique(group.site).tolist() if own else ():
                 nodes = group.node[group.site == site]
                 name = (
@@ -84,6 +90,7 @@ class Dependence:
                     component = self._component(
                         f"{prefix}node:{name}", own.probability[site], external=bool(prefix)
                     )
+                    component_of[site] = component
                     pairs += [(component, node) for node in nodes]
                 for condition in self._conditions(group, site, f"{prefix}{name}", layout, nodes):
                     for node in nodes.tolist():
@@ -92,6 +99,9 @@ class Dependence:
                             if node in conditions
                             else condition
                         )
+            if own and own.exposure:
+                self.exposures.append(own.exposure.moved(component_of))
+                self.steady |= dict.fromkeys(self.exposures[-1].component.tolist(), 0.0)
         table = np.array(pairs, dtype=np.int64).reshape(-1, 2)
         return Stops(table[:, 0], table[:, 1], conditions)
 
@@ -154,10 +164,8 @@ class Dependence:
     def system(self, name: str) -> tuple[int, Layout]:
         """Another system's place among the feeders, and its layout. It is built on first use."""
         if name not in self._systems:
-            with self.defining(name, f"systems.{name}"), _within(f"systems.{name}"):
-                problems = Problems()
-                inputs = gather_inputs(_study_of(self.study, name), problems)
-                problems.raise_any()
+            with self.defining(name, f"systems.{name}"), within_system(name):
+                inputs = self.others[name]
                 layout = lay_out(inputs)
                 damage = assess(
                     inputs if inputs.study.damage.model else replace(inputs, hazard={}), layout
@@ -169,6 +177,11 @@ class Dependence:
                         for link, p in zip(ids, damage.p_fail, strict=True)
                     ]
                 )
+                if damage.shaking is not None:
+                    self.exposures += [
+                        exposure.moved(links) for exposure in damage.shaking.exposures
+                    ]
+                    self.steady |= dict(zip(links.tolist(), damage.shaking.steady, strict=True))
                 self.connectors += links[layout.wiring.row >= inputs.pipes.pipe_count].tolist()
                 self.feeders.append(
                     Feeder(layout.network, links, self.stops_of(inputs, layout, f"{name}:"))
@@ -248,39 +261,6 @@ def _joined(needs_all: bool, a: Condition, b: Condition) -> Condition:
     return Gate(
         needs_all, (*(a.parts if isinstance(a, Gate) and a.needs_all == needs_all else (a,)), b)
     )
-
-
-def _study_of(study: Study, name: str) -> Study:
-    """Another system as a study of its own, under the same ground and shaking."""
-    system = study.systems[name]
-    own = {key: value for key, value in system if key != "lines"}
-    ground = {
-        key: getattr(study, key)
-        for key in study.given("soil", "liquefaction")
-        if system.damage.model
-    }
-    return Study.model_construct(pipes=system.lines, hazard=study.hazard, **ground, **own)
-
-
-@contextmanager
-def _within(key: str) -> Iterator[None]:
-    """Point errors at the other system's settings, not at the study's own of the same name."""
-    try:
-        yield
-    except InputError as error:
-        shared = ("hazard", "soil", "liquefaction", "events", "systems")
-        raise InputError(
-            *(
-                p
-                if not p.setting or p.setting.startswith(shared)
-                else replace(
-                    p,
-                    setting=f"{key}.{p.setting.replace('pipes', 'lines', 1)}",
-                    fix=p.fix.replace("pipes.", "lines."),
-                )
-                for p in error.problems
-            )
-        ) from None
 
 
 def _refuse_shared_nodes(layout: Layout) -> None:

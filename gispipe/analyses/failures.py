@@ -11,10 +11,13 @@ import numpy as np
 from gispipe.analyses.correlation import correlation_of
 from gispipe.analyses.dependence import Dependence
 from gispipe.damage.assess import Damage
+from gispipe.damage.scatter import shaking_of
 from gispipe.findings import Findings
+from gispipe.hazard.fields import Shaking
 from gispipe.inputs.read import Inputs
 from gispipe.network.build import Layout
 from gispipe.network.graph import Network
+from gispipe.reliability.draws import hazard_of
 from gispipe.reliability.states import DamageStates
 from gispipe.reliability.system import System
 
@@ -52,11 +55,32 @@ def damage_states(
         ).astype(np.int64),
     )
     correlation = (
-        correlation_of(simulation.correlation, inputs.pipes, layout, findings)
+        correlation_of(simulation.correlation, inputs, layout, findings)
         if simulation.correlation
         else None
     )
-    return DamageStates(system, seed=simulation.seed, correlation=correlation)
+    shaking = _shaking(inputs, system, damage, dependence, findings)
+    return DamageStates(system, seed=simulation.seed, correlation=correlation, shaking=shaking)
+
+
+def _shaking(
+    inputs: Inputs, system: System, damage: Damage, dependence: Dependence, findings: Findings
+) -> Shaking | None:
+    if (scatter := inputs.study.hazard.uncertainty) is None:
+        return None
+    exposures = [*(damage.shaking.exposures if damage.shaking else ()), *dependence.exposures]
+    if not exposures:
+        findings.note(
+            "unused_setting",
+            "warning",
+            "hazard.uncertainty has no effect: its sigma is zero, or nothing reads PGA or PGV.",
+        )
+        return None
+    steady = hazard_of(system.probability)
+    steady[list(dependence.steady)] = list(dependence.steady.values())
+    if damage.shaking is not None:
+        steady[: len(damage.p_fail)] = damage.shaking.steady
+    return shaking_of(scatter, exposures, steady)
 
 
 def _with_links(network: Network, added: Sequence[NewLink]) -> Network:

@@ -45,7 +45,13 @@ def analyse_importance(case: Case, settings: Importance) -> Outcome:
             uniform = surface_of(
                 value, units.PGA, f"{_KEY}.pga", None, settings.pga.unit, "error", False
             )
-            inputs = replace(case.inputs, hazard=case.inputs.hazard | {"pga": uniform})
+            others = {
+                name: replace(own, hazard=own.hazard | {"pga": uniform})
+                for name, own in case.inputs.systems.items()
+            }
+            inputs = replace(
+                case.inputs, hazard=case.inputs.hazard | {"pga": uniform}, systems=others
+            )
             tables.append(
                 _node_table(
                     Case(inputs, case.layout, assess(inputs, case.layout)),

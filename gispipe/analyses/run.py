@@ -29,9 +29,12 @@ _OPTIONAL: dict[str, Callable[[Case, Any], Outcome]] = {
 }
 
 
-def run_analyses(case: Case) -> list[Outcome]:
+def run_analyses(case: Case, *, distributions: bool | None = None) -> list[Outcome]:
     """Run each analysis that the study asks for."""
-    connectivity, asked = analyse_connectivity(case), case.study.analyses
+    connectivity, asked = (
+        analyse_connectivity(case, distributions=distributions),
+        case.study.analyses,
+    )
     outcomes = [analyse_damage(case), connectivity]
     if case.inputs.zones is not None:
         p_isolated = Estimate.from_columns(connectivity.nodes, "p_isolated")

@@ -48,4 +48,7 @@ def analyse_damage(case: Case) -> Outcome:
         outcome.measure("expected_breaks", breaks, "count", "poisson")
         outcome.measure("expected_leaks", repairs - breaks, "count", "poisson")
     outcome.measure("expected_links_failed", damage.p_fail.sum(), "count", "poisson")
+    if shaking := case.states.shaking:  # Other tools differ on the default, so it is always shown.
+        for name in sorted({exposure.intensity for exposure in shaking.exposures}):
+            outcome.measure(f"{name}_range_km", shaking.range_m[name] / 1e3, "km", "setting")
     return outcome

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,17 +10,21 @@ import numpy as np
 from gispipe.arrays import Floats, first_by, ratio, sum_by
 from gispipe.damage.presets import resolve
 from gispipe.damage.rates import RateTerm, apply_model
+from gispipe.damage.scatter import grouped, mean_failure, mean_rate, pipe_hazard, shaking_of
 from gispipe.damage.segments import Segments, cases_of, cut_into_segments
 from gispipe.errors import Problems, bad_input
 from gispipe.findings import Findings, Severity
 from gispipe.hazard.cover import Cover
+from gispipe.hazard.fields import Exposure, Shaking
 from gispipe.hazard.ground import ground_along
-from gispipe.hazard.maps import surface_along
+from gispipe.hazard.maps import globe_points, surface_along
+from gispipe.hazard.site import within_sigma
 from gispipe.inputs.attributes import Column
 from gispipe.inputs.pipes import PipeSet
 from gispipe.inputs.read import Inputs
-from gispipe.inputs.surfaces import Surface
+from gispipe.inputs.surfaces import Rupture, Surface
 from gispipe.network.build import Layout
+from gispipe.network.shapes import stretch_middles
 from gispipe.progress import announce
 from gispipe.study import units
 from gispipe.study.damage import DamageSettings
@@ -44,6 +49,9 @@ class Damage:
     severing: Floats
     """The expected number of the repairs that cut a link."""
     p_fail: Floats
+    pipe_p_fail: Floats
+    shaking: Shaking | None
+    """By link, if it is uncertain."""
     findings: Findings
 
     @property
@@ -51,42 +59,37 @@ class Damage:
         return any(term.break_share < 1 for term in self.terms)
 
 
-def lay_covers(inputs: Inputs, findings: Findings, problems: Problems) -> list[Cover]:
-    """The ground and the shaking along the pipes."""
-    covers = []
+def lay_covers(
+    inputs: Inputs, findings: Findings, problems: Problems, ground: list[Cover] | None = None
+) -> list[Cover]:
+    """The ground, unless that is already laid, and the shaking along the pipes."""
+    covers, pipes = list(ground or ()), inputs.pipes
     announce("Cutting the pipes by ground type")
-    for ground in inputs.ground:
+    for each in inputs.ground if ground is None else ():
         with problems.gather():
-            covers.append(ground_along(ground, inputs.pipes.lines, findings))
+            covers.append(ground_along(each, pipes.lines, findings))
     announce("Cutting the pipes by shaking")
     for name, surface in inputs.hazard.items():
         with problems.gather():
-            covers.append(
-                surface_along(surface, name, inputs.pipes.lines, inputs.pipes.pipe_count, findings)
-            )
+            covers.append(surface_along(surface, name, pipes.lines, pipes.pipe_count, findings))
             _check_peak(name, surface, covers[-1], findings)
     return covers
 
 
-def assess(inputs: Inputs, layout: Layout) -> Damage:
+def assess(inputs: Inputs, layout: Layout, ground: list[Cover] | None = None) -> Damage:
     """Cut the links into segments, and apply the damage model."""
     findings, problems = Findings(), Problems()
-    covers = lay_covers(inputs, findings, problems)
+    covers = lay_covers(inputs, findings, problems, ground)
     problems.raise_any()
     announce("Computing damage rates")
-    return damage_from(inputs.pipes, layout, covers, inputs.study.damage, findings)
+    return damage_from(inputs, layout, covers, findings)
 
 
-def damage_from(
-    pipes: PipeSet,
-    layout: Layout,
-    covers: list[Cover],
-    settings: DamageSettings,
-    findings: Findings,
-) -> Damage:
+def damage_from(inputs: Inputs, layout: Layout, covers: list[Cover], findings: Findings) -> Damage:
     """Damage for covers that are already laid."""
+    pipes, settings = inputs.pipes, inputs.study.damage
     segments = cut_into_segments(pipes, layout.wiring, covers)
-    cases = cases_of(segments, covers)
+    cases = cases_of(segments, covers, inputs.study.hazard)
     outright = _outright_repairs(pipes, segments)
     modelled = np.isnan(outright)
     terms, read = list[RateTerm](), dict[str, Column]()
@@ -98,37 +101,110 @@ def damage_from(
     elif settings.model is not None:
         message = "damage.model is not used, as every pipe has a rate or probability of its own."
         findings.note("unused_setting", "warning", message)
+    amplifies = any(own and own.by_soil for _, own in inputs.study.hazard.amplification)
     for name, *more in (cover.columns for cover in covers):
-        if name in _MAPS and read.keys().isdisjoint([name, *more]):
+        if (
+            name in _MAPS
+            and not (name == "soil" and amplifies)
+            and read.keys().isdisjoint([name, *more])
+        ):
             severity: Severity = "info" if name in units.INTENSITIES else "warning"
             findings.note("unused_setting", severity, f"{name} has no effect on the pipes' damage.")
 
-    rates = [term.rate_km for term in terms]
-    total = sum(rates, np.zeros(len(cases.segment)))
-    worst = first_by(cases.segment, -total) if len(total) > len(segments) else cases.segment
-    km = segments.length_m / 1e3
-    breaks_km = sum(
-        (rate * term.break_share for rate, term in zip(rates, terms, strict=True)), 0 * total
+    if (
+        "pgv" in read
+        and isinstance(rupture := inputs.hazard["pgv"].data, Rupture)
+        and not rupture.amplified
+    ):
+        message = "The earthquake's PGV is for stiff ground. Softer ground shakes more; see hazard.amplification.pgv."
+        findings.note("assumption", "warning", message)
+
+    worst = cases.segment
+    if len(worst) > len(segments):
+        worst = first_by(
+            cases.segment, -sum((term.rate_km for term in terms), np.zeros(len(worst)))
+        )
+    columns = {name: read.get(name, column).take(worst) for name, column in cases.columns.items()}
+    return _totals(
+        inputs, layout, segments, columns, [term.take(worst) for term in terms], outright, findings
     )
-    repairs = np.where(modelled, total[worst] * km, outright)
-    breaks = np.where(modelled, breaks_km[worst] * km, outright)
-    severing = breaks if settings.severed_by == "breaks" else repairs
-    rate_km = np.where(modelled, total[worst], ratio(outright, km, otherwise=np.nan))
+
+
+def _totals(
+    inputs: Inputs,
+    layout: Layout,
+    segments: Segments,
+    columns: dict[str, Column],
+    terms: list[RateTerm],
+    outright: Floats,
+    findings: Findings,
+) -> Damage:
+    """Sum the terms. Under uncertain shaking every figure is a mean over it."""
+    study, pipes, modelled = inputs.study, inputs.pipes, np.isnan(outright)
+    km, scatter = np.where(modelled, segments.length_m / 1e3, 0), study.hazard.uncertainty
+    rate_km = np.where(modelled, 0, ratio(outright, segments.length_m / 1e3, otherwise=np.nan))
+    repairs, breaks, severing, steady = np.tile(np.where(modelled, 0, outright), (4, 1))
+    exposures = []
+    for term in terms:
+        severs = term.break_share if study.damage.severed_by == "breaks" else 1
+        within = within_sigma(study.hazard, term.curve.intensity or "", columns)
+        if within is None or scatter is None:
+            rate = term.rate_km
+            steady += rate * km * severs
+        else:
+            rate = term.factor * mean_rate(
+                term.curve, term.intensity, np.hypot(scatter.between_ln, within)
+            )
+            points = globe_points(
+                pipes.lines,
+                stretch_middles(pipes.lines, segments.stretches)
+                if within.any()
+                else np.zeros((len(km), 2)),
+                within,
+            )
+            hazard = functools.partial(pipe_hazard, term.curve, term.factor * km * severs)
+            exposures.append(
+                Exposure(
+                    str(term.curve.intensity),
+                    np.arange(len(km)),
+                    points,
+                    term.intensity,
+                    within,
+                    hazard,
+                )
+            )
+        rate_km += rate
+        repairs += rate * km
+        breaks += rate * km * term.break_share
+        severing += rate * km * severs
     if np.isinf(repairs).any():
         message = "A pipe that is certain to fail has no finite expected repairs; the total leaves it out."
         findings.note("certain_failure", "warning", message)
+    groups = (segments.link, layout.network.link_count), (segments.pipe, pipes.pipe_count)
+    shaking = None
+    if exposures and scatter:
+        shaking, by_pipe = (
+            grouped(shaking_of(scatter, exposures, steady), *group) for group in groups
+        )
+        p_fail, pipe_p_fail = (
+            mean_failure(each, study.simulation.seed) for each in (shaking, by_pipe)
+        )
+    else:
+        p_fail, pipe_p_fail = (
+            0.0 - np.expm1(-sum_by(group, severing, count)) for group, count in groups
+        )
     return Damage(
-        segments=segments,
-        columns={
-            name: read.get(name, column).take(worst) for name, column in cases.columns.items()
-        },
-        terms=[term.take(worst) for term in terms],
-        rate_km=rate_km,
-        repairs=repairs,
-        breaks=breaks,
-        severing=severing,
-        p_fail=-np.expm1(-sum_by(segments.link, severing, layout.network.link_count)),
-        findings=findings,
+        segments,
+        columns,
+        terms,
+        rate_km,
+        repairs,
+        breaks,
+        severing,
+        p_fail,
+        pipe_p_fail,
+        shaking,
+        findings,
     )
 
 
@@ -169,7 +245,7 @@ def _require_model(
 
 def _check_peak(name: str, surface: Surface, cover: Cover, findings: Findings) -> None:
     """Shaking that is too faint everywhere is more likely a wrong unit."""
-    if name not in _FAINT:
+    if name not in _FAINT or isinstance(surface.data, Rupture):
         return
     peak = float(np.nanmax(cover.columns[name].values))
     implausible, faint = _FAINT[name]

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from gispipe.arrays import Floats, Ints, ratio
 from gispipe.geometry.profile import Stretches
 from gispipe.hazard.cover import Cover
+from gispipe.hazard.site import combine
 from gispipe.inputs.attributes import Column
 from gispipe.inputs.pipes import PipeSet
 from gispipe.network.wiring import Wiring
+from gispipe.study.maps import Hazard
 
 
 @dataclass(frozen=True)
@@ -48,17 +48,8 @@ def cut_into_segments(pipes: PipeSet, wiring: Wiring, covers: Sequence[Cover]) -
     return Segments(stretches, link[keep], wiring.row[link[keep]], length[keep])
 
 
-def cases_of(segments: Segments, covers: Sequence[Cover]) -> Cases:
+def cases_of(segments: Segments, covers: Sequence[Cover], hazard: Hazard) -> Cases:
     """Every combination of what the covers offer each segment, in the order of the segments."""
-    segment = np.arange(len(segments))
-    rows: list[Ints] = []
-    for cover in covers:
-        line, at = segments.stretches.line[segment], segments.stretches.middle[segment]
-        case, row = cover.rows_at(line, at, segments.pipe[segment])
-        segment, rows = segment[case], [*(earlier[case] for earlier in rows), row]
-    columns = {
-        name: column.take(row)
-        for cover, row in zip(covers, rows, strict=True)
-        for name, column in cover.columns.items()
-    }
-    return Cases(segment, columns)
+    return Cases(
+        *combine(covers, segments.stretches.line, segments.stretches.middle, segments.pipe, hazard)
+    )

@@ -11,6 +11,8 @@ from pyproj import CRS, Geod, Proj, Transformer
 
 from gispipe.arrays import Floats
 
+WGS84 = CRS.from_epsg(4326)
+
 
 @functools.lru_cache(maxsize=32)
 def transformer(source: CRS, target: CRS) -> Transformer:

@@ -50,7 +50,6 @@ class Polygons:
             turns = near_longitude(middle, plane.seen_in(plane.centre[None], crs)[0, 0]) - middle
             shift[:, 0] = np.repeat(turns, shapely.get_num_coordinates(parts))
         parts = shapely.transform(parts, lambda xy: (xy + shift) * scale)
-        shapely.prepare(parts)
         return cls(plane, crs, scale, parts, owner, repaired)
 
     def only(self, rows: Bools) -> Polygons:
@@ -64,6 +63,7 @@ class Polygons:
 
     def holding(self, points: Floats) -> tuple[Ints, Ints]:
         """(point, row) pairs for the points inside or on each polygon."""
+        shapely.prepare(self.parts)
         point, part = overlapping(boxes_around(points, points), shapely.bounds(self.parts))
         inside = shapely.intersects_xy(self.parts[part], points[point, 0], points[point, 1])
         return point[inside], self.owner[part[inside]]

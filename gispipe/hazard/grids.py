@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
+from gispipe import limits
 from gispipe.arrays import Floats, Ints, ratio, run_starts
 from gispipe.geometry.earth import Plane, near_longitude
-from gispipe.inputs.raster import Grid
+from gispipe.geometry.lines import Lines
+from gispipe.inputs.raster import Grid, InMemory
+from gispipe.inputs.surfaces import Surface
 
 _TILE = 1024
+_KEPT_MARGIN = 256
 _FARTHEST_SEARCH = 4096
 
 
@@ -44,7 +49,7 @@ class GridReader:
         for group in _by_tile(cells[inside]):
             wanted = cells[inside[group]]
             low = wanted.min(axis=0)
-            window = self._read(low, wanted.max(axis=0) + 1)
+            window = self.read(low, wanted.max(axis=0) + 1)
             stored[inside[group]] = window[wanted[:, 1] - low[1], wanted[:, 0] - low[0]]
         return self.clean(stored)
 
@@ -68,7 +73,7 @@ class GridReader:
             while margin <= _FARTHEST_SEARCH:
                 low = np.maximum(clamped[group].min(axis=0) - margin, 0)
                 high = np.minimum(clamped[group].max(axis=0) + margin + 1, self.size)
-                window = self._read(low, high)
+                window = self.read(low, high)
                 valid = usable(window)
                 row, column = np.nonzero(valid & ~ndimage.binary_erosion(valid))
                 if len(row):
@@ -85,7 +90,7 @@ class GridReader:
                 margin *= 4
         return self.clean(stored), distance
 
-    def _read(self, low: Ints, high: Ints) -> Floats:
+    def read(self, low: Ints, high: Ints) -> Floats:
         return self.grid.read(slice(int(low[1]), int(high[1])), slice(int(low[0]), int(high[0])))
 
 
@@ -93,3 +98,26 @@ def _by_tile(cells: Ints) -> Iterator[Ints]:
     tile = cells[:, 0] // _TILE * 2**31 + cells[:, 1] // _TILE
     order = np.argsort(tile, kind="stable")
     yield from np.split(order, np.flatnonzero(run_starts(tile[order])))[1:]
+
+
+def detached(surface: Surface, lines: Lines) -> Surface:
+    """A surface that needs no file: of a raster, the window around the lines is held in memory."""
+    if not isinstance(grid := surface.data, Grid):
+        return surface
+    reader = GridReader(grid, lines.plane, surface.from_stored)
+    cells = reader.to_cells(lines.xy)
+    low = np.clip(cells.min(axis=0) - _KEPT_MARGIN, 0, reader.size - 1).astype(np.int64)
+    high = np.clip(cells.max(axis=0) + _KEPT_MARGIN, low + 1, reader.size).astype(np.int64)
+    if (
+        grid.crs.is_geographic
+        and abs(grid.transform.a) * grid.width > 359.999
+        and (low[0] == 0 or high[0] == grid.width)
+    ):
+        low[0], high[0] = 0, grid.width
+    fix = "Clip the raster, or leave stray pipes out with `where`."
+    limits.refuse_beyond(
+        limits.SEGMENTS, (high - low).prod(), "raster cells", fix=fix, file=surface.file
+    )
+    return replace(
+        surface, data=replace(grid, read=InMemory(reader.read(low, high), int(low[1]), int(low[0])))
+    )

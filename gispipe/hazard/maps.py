@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import shapely
 
-from gispipe.arrays import Bools, Floats, Ints, group_offsets, sum_by
+from gispipe.arrays import Bools, Floats, Ints, spread, sum_by
 from gispipe.findings import Findings
 from gispipe.geometry.cells import cut_by_cells
+from gispipe.geometry.earth import WGS84
 from gispipe.geometry.lines import Lines
 from gispipe.geometry.polygons import cut_by_polygons
 from gispipe.geometry.profile import Profile, Stretches
 from gispipe.hazard.cover import Cover, amount_of, longest_at
+from gispipe.hazard.earthquake import median_shaking
+from gispipe.hazard.fields import on_globe
 from gispipe.hazard.grids import GridReader
 from gispipe.inputs.attributes import Column
+from gispipe.inputs.layers import require_map
 from gispipe.inputs.raster import Grid
-from gispipe.inputs.surfaces import PolygonValues, Surface
+from gispipe.inputs.surfaces import PolygonValues, Rupture, Surface
 
+_PIECE_M = 250
 _BILINEAR_STEPS = 8
 """Parts into which each side of a cell is divided, so that a long pipe follows the slope."""
 
@@ -41,6 +45,8 @@ def surface_along(
     surface: Surface, name: str, lines: Lines, pipe_count: int, findings: Findings
 ) -> Cover:
     """Cut the lines wherever the surface changes."""
+    if isinstance(surface.data, Rupture):
+        return _along_rupture(surface, surface.data, name, lines)
     if isinstance(surface.data, Grid):
         sampled = sample_grid(surface, lines)
     elif isinstance(surface.data, PolygonValues):
@@ -62,25 +68,24 @@ def surface_along(
     return Cover(profile, {name: Column(values, surface.file, surface.key)})
 
 
-def surface_at(surface: Surface, xy: Floats, pipes: Lines, findings: Findings) -> Floats:
-    """The values at some points in the pipes' CRS; on a border, the greater."""
-    if isinstance(surface.data, float):
-        return np.full(len(xy), surface.data)
-    if isinstance(surface.data, np.ndarray) or not np.isfinite(xy).all():
-        raise surface.error(
-            "it has no value at a site",
-            "Give a map or one value, and sites that are on the map.",
-            "path",
-        )
-    dots = Lines.from_shapes(shapely.linestrings(np.stack([xy, xy], axis=1)), pipes.crs)
-    cover, each = (
-        surface_along(replace(surface, partial=True), "", dots, len(xy), findings),
-        np.arange(len(xy)),
+def globe_points(lines: Lines, xy: Floats, within: Floats) -> Floats:
+    """Where some places are, for a field of within-event residuals."""
+    if within.any():
+        require_map(lines, "hazard.uncertainty.within_ln")
+        return on_globe(lines.plane.seen_in(xy, WGS84))
+    return np.zeros((len(xy), 3))
+
+
+def _along_rupture(surface: Surface, rupture: Rupture, name: str, lines: Lines) -> Cover:
+    """Cut each line into equal short pieces, and take the shaking at the middle of each."""
+    counts = np.maximum(np.ceil(lines.length / _PIECE_M - 1e-6), 1).astype(np.int64)
+    line, rank = spread(counts)
+    size, each = (lines.length / counts)[line], np.arange(len(line))
+    values = median_shaking(
+        rupture, lines.plane.seen_in(lines.points_at(line, (rank + 0.5) * size), WGS84)
     )
-    point, row = cover.rows_at(each, np.zeros(len(xy)), each)
-    return np.asarray(
-        np.maximum.reduceat(cover.columns[""].values[row], group_offsets(point, len(xy))[:-1])
-    )
+    column = Column(np.append(surface.checked(values, values), np.nan), None, surface.key)
+    return Cover(Profile.of(line, rank * size, each, each), {name: column})
 
 
 def sample_grid(surface: Surface, lines: Lines) -> Sampled:

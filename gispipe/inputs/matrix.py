@@ -17,14 +17,14 @@ from gispipe.study import units
 from gispipe.study.base import Attribute, Layer
 from gispipe.text import as_id
 
+Matrix = tuple[Texts | None, Floats, str | None]
 
-def read_matrix(
-    data: Any, key: str, findings: Findings, *, most: int
-) -> tuple[Texts | None, Floats, str | None]:
+
+def read_matrix(data: Any, key: str, findings: Findings) -> Matrix:
     """The ids if there are any, the numbers, and the file's name."""
     fewer = "Use `rho`, `loadings` or `range_km`, which need no matrix."
     if isinstance(data, tuple):
-        limits.refuse_beyond(most, len(data), "matrix rows", fix=fewer)
+        limits.refuse_beyond(limits.MATRIX_ROWS, len(data), "matrix rows", fix=fewer)
         if any(len(row) != len(data) for row in data):
             raise bad_input(
                 "the matrix is not square", "Give each row one entry for each link.", setting=key
@@ -33,7 +33,7 @@ def read_matrix(
     if isinstance(data, pd.DataFrame) and data.shape[0] == data.shape[1]:
         data = data.rename_axis("#")
     table = read_layer(Layer(path=data), key, findings)
-    limits.refuse_beyond(most, len(table), "matrix rows", fix=fewer, file=table.file)
+    limits.refuse_beyond(limits.MATRIX_ROWS, len(table), "matrix rows", fix=fewer, file=table.file)
     first, *columns = map(str, table.frame.columns)
     ids = read_ids(table, first, "")
     by_id = {as_id(name): name for name in columns}

@@ -35,12 +35,26 @@ class Grid:
 
 @dataclass(frozen=True)
 class InMemory:
-    """Reads a grid that is held whole."""
+    """Reads a grid of which a window, or all, is held. Cells beyond the window are missing."""
 
     values: Floats
+    top: int = 0
+    left: int = 0
 
     def __call__(self, rows: slice, columns: slice) -> Floats:
-        return self.values[rows, columns]
+        down, across = (
+            np.arange(rows.start, rows.stop) - self.top,
+            np.arange(columns.start, columns.stop) - self.left,
+        )
+        held = np.outer(
+            (down >= 0) & (down < self.values.shape[0]),
+            (across >= 0) & (across < self.values.shape[1]),
+        )
+        return np.where(
+            held,
+            self.values.take(down, axis=0, mode="clip").take(across, axis=1, mode="clip"),
+            np.nan,
+        )
 
 
 def is_raster(path: Path) -> bool:

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from gispipe.errors import Problems, bad_input, listing
 from gispipe.findings import Findings
 from gispipe.inputs.epanet import EpanetModel, read_epanet
 from gispipe.inputs.ground import GroundMap, read_ground
-from gispipe.inputs.layers import read_layer, require_file
+from gispipe.inputs.layers import read_layer, require_file, require_map
+from gispipe.inputs.matrix import Matrix, read_matrix
 from gispipe.inputs.osm import read_osm
 from gispipe.inputs.pipes import PipeSet, read_pipes
 from gispipe.inputs.shakemap import read_shakemap
 from gispipe.inputs.sites import SiteSet, read_sites, sites_of
-from gispipe.inputs.surfaces import Surface, read_surface
+from gispipe.inputs.surfaces import Rupture, Surface, read_surface
 from gispipe.inputs.zones import ZoneSet, read_zones
 from gispipe.progress import announce
 from gispipe.study import units
-from gispipe.study.root import Study, data_in, entries
+from gispipe.study.root import Study, data_in, entries, other_study, within_system
 
 
 @dataclass
@@ -33,9 +34,34 @@ class Inputs:
     ground: list[GroundMap] = field(default_factory=list)
     hazard: dict[str, Surface] = field(default_factory=dict)
     zones: ZoneSet | None = None
+    systems: dict[str, Inputs] = field(default_factory=dict)
+    matrix: Matrix | None = None
+
+    def of_system(self, name: str | None) -> Inputs:
+        return self if name is None else self.systems[name]
+
+    def under(self, study: Study, files: ScenarioFiles) -> Inputs:
+        """The same network and ground in another scenario."""
+        systems = {
+            name: replace(own, study=other_study(study, name), hazard=files.hazards[name])
+            for name, own in self.systems.items()
+        }
+        return replace(
+            self, study=study, hazard=files.hazards[None], systems=systems, matrix=files.matrix
+        )
 
 
-def gather_inputs(study: Study, problems: Problems) -> Inputs:
+@dataclass(frozen=True)
+class ScenarioFiles:
+    """The inputs that may differ between scenarios that share a network."""
+
+    hazards: dict[str | None, dict[str, Surface]]
+    """For each other system, and under None for the study's own network."""
+    matrix: Matrix | None
+    findings: Findings
+
+
+def gather_inputs(study: Study, problems: Problems, *, scenario: bool = True) -> Inputs:
     """Read what can be read, adding the errors of the rest to `problems`.
 
     Only unusable pipes raise, as nothing else can be judged without them.
@@ -53,17 +79,39 @@ def gather_inputs(study: Study, problems: Problems) -> Inputs:
     for name in study.given("soil", "liquefaction"):
         with problems.gather():
             inputs.ground.append(read_ground(getattr(study, name), pipes, findings))
-    inputs.hazard = read_hazard(study, pipes, findings, problems)
+    for name in study.systems:
+        with problems.gather(), within_system(name):
+            own = Problems()
+            inputs.systems[name] = gather_inputs(other_study(study, name), own, scenario=False)
+            own.raise_any()
     if study.zones is not None:
         with problems.gather():
             inputs.zones = read_zones(study.zones, pipes.lines, findings)
     if guesses := study._origin.guesses:
         message = f"The study still has marked guesses, on lines {listing(guesses)}. Confirm them."
         findings.note("unconfirmed_guess", "warning", message)
+    if scenario:
+        files = read_scenario_files(study, inputs, problems)
+        inputs = replace(inputs.under(study, files), findings=Findings(findings, files.findings))
     return inputs
 
 
-def read_hazard(
+def read_scenario_files(study: Study, inputs: Inputs, problems: Problems) -> ScenarioFiles:
+    """Open the shaking for each network that it affects, and any correlation matrix."""
+    findings, matrix = Findings(), None
+    hazards: dict[str | None, dict[str, Surface]] = {
+        None: _read_hazard(study, inputs.pipes, findings, problems)
+    }
+    for name, own in inputs.systems.items():
+        shaken = own.study.damage.model or any("median" in sites.amounts for sites in own.sites)
+        hazards[name] = _read_hazard(study, own.pipes, findings, problems) if shaken else {}
+    if (correlation := study.simulation.correlation) and correlation.matrix is not None:
+        with problems.gather():
+            matrix = read_matrix(correlation.matrix, "simulation.correlation.matrix", findings)
+    return ScenarioFiles(hazards, matrix, findings)
+
+
+def _read_hazard(
     study: Study, pipes: PipeSet, findings: Findings, problems: Problems
 ) -> dict[str, Surface]:
     """Open each intensity that the study gives."""
@@ -71,15 +119,42 @@ def read_hazard(
     if hazard.shakemap is not None:
         with problems.gather():
             surfaces |= read_shakemap(hazard, pipes, findings)
-    for name in hazard.given(*units.INTENSITIES):
+    if hazard.earthquake is not None:
+        with problems.gather():
+            require_map(pipes.lines, "hazard.earthquake")
+            for name in ("pga", "pgv"):
+                rupture = Rupture(
+                    hazard.earthquake, name, getattr(hazard.amplification, name) is not None
+                )
+                surfaces[name] = Surface(rupture, units.INTENSITIES[name], "hazard.earthquake")
+    maps = [
+        (name, name, getattr(hazard, name), units.INTENSITIES[name])
+        for name in hazard.given(*units.INTENSITIES)
+    ]
+    maps += [
+        (name, name, getattr(hazard, name), units.SIGMA)
+        for name in hazard.given("pga_sigma", "pgv_sigma")
+    ]
+    maps += [
+        (f"{name}_factor", f"amplification.{name}", own, units.FACTOR)
+        for name, own in hazard.amplification
+        if own and not own.by_soil
+    ]
+    for name, key, settings, quantity in maps:
+        # A number for `outside` is in an intensity's unit, and means nothing for a sigma or a factor.
+        outside = (
+            hazard.outside
+            if name in units.INTENSITIES or isinstance(hazard.outside, str)
+            else "error"
+        )
         with problems.gather():
             surfaces[name] = read_surface(
-                getattr(hazard, name),
-                units.INTENSITIES[name],
-                f"hazard.{name}",
+                settings,
+                quantity,
+                f"hazard.{key}",
                 pipes,
                 findings,
-                outside=hazard.outside,
+                outside=outside,
                 sampling=hazard.sampling,
             )
     return surfaces

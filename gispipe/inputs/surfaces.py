@@ -18,9 +18,10 @@ from gispipe.inputs.pipes import PipeSet
 from gispipe.inputs.raster import Grid, open_raster
 from gispipe.study import maps, units
 from gispipe.study.base import Attribute
+from gispipe.study.earthquake import Earthquake
 
 # Maps of these are padded with zeros; real shaking and real ground never have that value.
-_ZERO_IS_MISSING = (units.PGA, units.PGV, units.JMA, units.VS30)
+_ZERO_IS_MISSING = (units.PGA, units.PGV, units.JMA, units.VS30, units.FACTOR)
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,19 @@ class PolygonValues:
 
 
 @dataclass(frozen=True)
-class Surface:
-    """A quantity anywhere: one value, one per pipe, polygons, or a grid of stored values."""
+class Rupture:
+    """An intensity that follows from an earthquake."""
 
-    data: float | Floats | PolygonValues | Grid
+    earthquake: Earthquake
+    intensity: str
+    amplified: bool
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A quantity anywhere: one value, one per pipe, polygons, a grid of stored values, or an earthquake."""
+
+    data: float | Floats | PolygonValues | Grid | Rupture
     quantity: units.Quantity
     key: str
     file: str | None = None
@@ -85,7 +95,7 @@ def read_surface(
 ) -> Surface:
     """Open a surface. `outside` and `sampling` apply where its settings have none."""
     file, unit = None, settings.unit
-    data: float | Floats | PolygonValues | Grid
+    data: float | Floats | PolygonValues | Grid | Rupture
     if settings.value is not None:
         data = settings.value
     elif settings.column is not None:
@@ -128,7 +138,7 @@ def read_surface(
 
 
 def surface_of(
-    data: float | Floats | PolygonValues | Grid,
+    data: float | Floats | PolygonValues | Grid | Rupture,
     quantity: units.Quantity,
     key: str,
     file: str | None,

@@ -10,10 +10,9 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from gispipe.arrays import Bools, Ints
-from gispipe.kernels import inlined, kernel
+from gispipe.kernels import BLOCK, inlined, kernel
 
-WORDS = 8
-BLOCK = 64 * WORDS
+WORDS = BLOCK // 64
 ONE = np.uint64(1)
 
 Bits = NDArray[Any]

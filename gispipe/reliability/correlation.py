@@ -15,10 +15,10 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from gispipe.arrays import Floats, Ints
-from gispipe.kernels import kernel
-from gispipe.reliability.bits import BLOCK, ONE, WORDS, Bits
+from gispipe.hazard.fields import Waves, block_random
+from gispipe.kernels import BLOCK, kernel
+from gispipe.reliability.bits import ONE, WORDS, Bits
 from gispipe.reliability.draws import step, stream_start
-from gispipe.reliability.fields import Waves, block_random
 
 Shared = Callable[[slice], Floats]
 """The shared part of g for a range of links, shaped (links, samples)."""

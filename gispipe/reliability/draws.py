@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from gispipe.arrays import Floats, Ints, Texts
-from gispipe.kernels import inlined, kernel
-from gispipe.reliability.bits import BLOCK, ONE, WORDS, Bits
+from gispipe.kernels import BLOCK, inlined, kernel
+from gispipe.reliability.bits import ONE, WORDS, Bits
 
 CERTAIN = 37.0
 """From this hazard, 1 - exp(-h) is 1 in double precision."""
@@ -90,4 +90,22 @@ def draw_failures(keys: Ints, legs: Ints, floor: Floats, first_block: int, block
                     state, uniform, sample = step(state)
                     product *= uniform
                 product *= math.exp(_LEG)
+    return failed
+
+
+@kernel
+def draw_varying(keys: Ints, hazard: Floats, block: int) -> Bits:
+    """One block of failures from the same streams, where the hazard differs from sample to sample."""
+    failed = np.zeros((len(keys), WORDS), np.uint64)
+    for component in range(len(keys)):
+        state, time, left = stream_start(keys[component], block), 0.0, BLOCK
+        horizon, hit = min(hazard[component].max(), CERTAIN) * BLOCK, np.zeros(BLOCK, np.bool_)
+        while left:
+            state, uniform, sample = step(state)
+            time -= math.log(uniform)
+            if time >= horizon:
+                break
+            left, hit[sample] = left - (not hit[sample]), True
+            if time < hazard[component, sample] * BLOCK:
+                failed[component, sample >> np.uint64(6)] |= ONE << (sample & np.uint64(63))
     return failed

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import heapq
 import itertools
 import math
@@ -14,7 +15,7 @@ SLOTS = 15
 """The most nodes that a table can hold at once."""
 _STEP_OVERHEAD = 300
 _WORTH_MORE_TRIES = 3e6
-_TRIES = 24
+_TRIES = 60
 
 Scope = frozenset[int]
 
@@ -118,6 +119,11 @@ def _plan(given: Sequence[Scope], order: list[int]) -> Plan:
     return Plan(steps, slot, cost, max(map(len, left_with.values()), default=0))
 
 
+@functools.cache
 def _most_states(nodes: int) -> float:
-    """The ways in which a flat network can group some nodes and the source: a Catalan number."""
-    return math.comb(2 * nodes + 2, nodes + 1) / (nodes + 2)
+    """The ways to group some nodes and the sources: a Bell number. One-way links can make more."""
+    return (
+        1.0
+        if nodes < 0
+        else sum(math.comb(nodes, k) * _most_states(k - 1) for k in range(nodes + 1))
+    )

@@ -25,6 +25,8 @@ def _is_one_factor(correlation: Correlation | None) -> bool:
 
 def why_not_enumerable(states: DamageStates) -> str | None:
     """The reason that there are too many states to list, if there is one."""
+    if states.shaking:
+        return states.dependence
     count = len(_uncertain(states))
     most = (
         _MOST_COMPONENTS

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from gispipe.arrays import Floats, Ints, group_offsets
-from gispipe.kernels import kernel
+from gispipe.kernels import BLOCK, kernel
 from gispipe.network.graph import Network, arcs_of, search_from
-from gispipe.reliability.bits import BLOCK, ONE, WORDS, Bits, lowest_one
+from gispipe.reliability.bits import ONE, WORDS, Bits, lowest_one
 
 _WHOLE = 2**52
 

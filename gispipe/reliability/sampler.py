@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from gispipe.errors import bad_input
+from gispipe.kernels import BLOCK
 from gispipe.progress import announce
-from gispipe.reliability.bits import BLOCK
 from gispipe.reliability.states import Batch, DamageStates, States
 
 T = TypeVar("T")

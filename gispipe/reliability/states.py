@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
-from gispipe.arrays import Bools
+from gispipe.arrays import Bools, Floats
+from gispipe.hazard.fields import Shaking
+from gispipe.kernels import BLOCK
 from gispipe.network.graph import Network
 from gispipe.reliability import draws
-from gispipe.reliability.bits import BLOCK, Bits, first_samples, unpack
+from gispipe.reliability.bits import Bits, first_samples, unpack
 from gispipe.reliability.correlation import Correlation, draw_correlated
 from gispipe.reliability.system import System
 
@@ -80,40 +83,68 @@ class DamageStates:
     """Draws which components have failed in any range of samples."""
 
     def __init__(
-        self, system: System, *, seed: int, correlation: Correlation | None = None
+        self,
+        system: System,
+        *,
+        seed: int,
+        correlation: Correlation | None = None,
+        shaking: Shaking | None = None,
     ) -> None:
-        self.system, self.seed, self.correlation = system, seed, correlation
+        self.system, self.seed, self.correlation, self.shaking = system, seed, correlation, shaking
         self.network, links = system.network, system.network.link_count
-        self.keys = np.concatenate(
-            [
-                draws.stream_keys(seed, "link", system.ids[:links]),
-                draws.stream_keys(seed, "event", system.ids[links:]),
-            ]
+        self.keys = np.append(
+            draws.stream_keys(seed, "link", system.ids[:links]),
+            draws.stream_keys(seed, "event", system.ids[links:]),
         )
-        plain = system.probability.copy()
-        if correlation is not None:
-            plain[: len(correlation.own_sd)] = 0
-        self._legs, self._floor = draws.legs_and_floor(draws.hazard_of(plain))
+        self.hazard = draws.hazard_of(system.probability)
+        self._correlated = len(correlation.own_sd) if correlation else 0
+        plain = np.where(
+            np.arange(len(self.keys)) >= (len(self.keys) if shaking else self._correlated),
+            self.hazard,
+            0,
+        )
+        self._legs, self._floor = draws.legs_and_floor(plain)
 
     @property
     def dependence(self) -> str | None:
         """Why the components do not fail independently, if they do not."""
+        if self.shaking:
+            return "uncertain shaking makes failures correlated"
         return "the links' failures are correlated" if self.correlation else None
 
     def draw(self, first_block: int, samples: int) -> Batch:
         failed = draws.draw_failures(
             self.keys, self._legs, self._floor, first_block, -(-samples // BLOCK)
         )
-        if self.correlation is not None:
+        if self.dependence:
             for index, block in enumerate(failed):
-                self._draw_correlated(self.correlation, first_block + index, block)
+                self._draw_dependent(first_block + index, block)
         return Batch.of(self.system, failed, samples, first_block)
 
-    def _draw_correlated(self, correlation: Correlation, block: int, failed: Bits) -> None:
-        shared, count = correlation.shared(self.seed, block), len(correlation.own_sd)
-        for low in range(0, count, _LINKS_AT_ONCE):
-            links = slice(low, min(low + _LINKS_AT_ONCE, count))
-            thresholds = ndtri(self.system.link_p[links])[:, None]
-            failed[links] = draw_correlated(
-                self.keys[links], thresholds, shared(links), correlation.own_sd[links], block
-            )
+    def hazards(self, block: int) -> Callable[[slice], Floats]:
+        """For a range of components, the hazard: in each sample if the shaking is uncertain, else in one column."""
+        return (
+            self.shaking.hazards(self.seed, block)
+            if self.shaking
+            else lambda rows: self.hazard[rows, None]
+        )
+
+    def _draw_dependent(self, block: int, failed: Bits) -> None:
+        hazards = self.hazards(block)
+        if self.correlation:
+            shared = self.correlation.shared(self.seed, block)
+            for rows in ranges(0, self._correlated):
+                thresholds = ndtri(-np.expm1(-hazards(rows)))
+                failed[rows] = draw_correlated(
+                    self.keys[rows], thresholds, shared(rows), self.correlation.own_sd[rows], block
+                )
+        if self.shaking:
+            for rows in ranges(self._correlated, len(self.keys)):
+                failed[rows] = draws.draw_varying(self.keys[rows], hazards(rows), block)
+
+
+def ranges(start: int, stop: int) -> list[slice]:
+    """Ranges of components that are few enough to hold a number for each of their samples."""
+    return [
+        slice(low, min(low + _LINKS_AT_ONCE, stop)) for low in range(start, stop, _LINKS_AT_ONCE)
+    ]

@@ -9,6 +9,7 @@ from gispipe.findings import Findings
 from gispipe.progress import announce
 from gispipe.results import layers
 from gispipe.results.provenance import provenance_table
+from gispipe.results.rasters import shaking_rasters
 from gispipe.results.result import Result
 
 
@@ -18,6 +19,14 @@ def assemble(case: Case, outcomes: Sequence[Outcome]) -> Result:
     pipes, layout = case.inputs.pipes, case.layout
     earlier = case.inputs.findings, layout.findings, case.damage.findings, case.findings
     findings = Findings(*earlier, *(outcome.findings for outcome in outcomes))
+    if case.study.sweep is not None and not getattr(
+        getattr(case.study.analyses, "retrofit", None), "over_sweep", False
+    ):
+        findings.note(
+            "unused_setting",
+            "info",
+            "This is one run of the study; `gispipe sweep` runs its scenarios.",
+        )
     on_links = {name: values for outcome in outcomes for name, values in outcome.links.items()}
     on_nodes = {name: values for outcome in outcomes for name, values in outcome.nodes.items()}
     on_zones = {name: values for outcome in outcomes for name, values in outcome.zones.items()}
@@ -37,5 +46,6 @@ def assemble(case: Case, outcomes: Sequence[Outcome]) -> Result:
             "findings": layers.findings_layer(pipes, findings),
             "summary": layers.summary_table(outcomes),
             "provenance": provenance_table(case.study),
-        }
+        },
+        shaking_rasters(case.inputs),
     )

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import sqlite3
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -17,10 +18,12 @@ import shapely
 
 from gispipe.errors import bad_input
 from gispipe.progress import announce
-from gispipe.results.atomic import cannot_write, replacing
+from gispipe.results.atomic import cannot_write, check_writable, replacing
 from gispipe.results.attributes import with_text_columns
 from gispipe.results.provenance import FORMAT_VERSION
 from gispipe.results.qml import style_rows
+from gispipe.results.rasters import Raster, append_raster, read_raster
+from gispipe.study.root import Study, data_in
 
 _GEOMETRY_NAMES = {
     0: "Point",
@@ -45,6 +48,20 @@ def check_name(path: Path) -> None:
         raise bad_input(
             "a result is a GeoPackage", "End its name in .gpkg.", file=path, setting="output.path"
         )
+
+
+def check_target(path: Path, study: Study) -> None:
+    """Raise before a long run if its result could not be written, or would replace an input."""
+    check_name(path)
+    check_writable(path)
+    for key, data in data_in(study):
+        if isinstance(data, Path) and os.path.realpath(path) == os.path.realpath(data):
+            raise bad_input(
+                f"the result would replace the input {key}",
+                "Write to another file.",
+                file=path,
+                setting="output.path",
+            )
 
 
 class Writer:
@@ -94,15 +111,21 @@ def writing(path: Path) -> Iterator[Writer]:
             raise cannot_write(path, str(error)[-200:]) from None
 
 
-def write_layers(layers: Mapping[str, pd.DataFrame], path: Path) -> None:
+def write_layers(
+    layers: Mapping[str, pd.DataFrame], rasters: Mapping[str, Raster], path: Path
+) -> None:
     """Write every layer, each spatial one with its styles."""
     with writing(path) as writer:
         for done, (name, frame) in enumerate(layers.items()):
             announce("Writing the GeoPackage", done / len(layers))
             writer.add(name, frame)
+        for name, raster in rasters.items():
+            append_raster(writer.path, name, raster)
 
 
-def read_layers(path: Path) -> dict[str, pd.DataFrame]:
+def read_layers(
+    path: Path, *, only: Collection[str] | None = None
+) -> tuple[dict[str, pd.DataFrame], dict[str, Raster]]:
     """Every layer of a result, in the order in which they were written."""
     if not path.is_file():
         raise bad_input("there is no such file", "Check the path.", file=path)
@@ -116,10 +139,17 @@ def read_layers(path: Path) -> dict[str, pd.DataFrame]:
                 for (name,) in database.execute(query)
                 if name not in ("layer_styles", "qgis_projects")
             ]
+            query = "SELECT table_name FROM gpkg_contents WHERE data_type = '2d-gridded-coverage'"
+            grids = [name for (name,) in database.execute(query)]
         if version > FORMAT_VERSION:
             cause = f"it has format {version}, and this gispipe reads up to {FORMAT_VERSION}"
             raise bad_input(cause, "Upgrade gispipe: the file is from a newer release.", file=path)
-        return {name: with_text_columns(pyogrio.read_dataframe(path, layer=name)) for name in names}
+        layers = {
+            name: with_text_columns(pyogrio.read_dataframe(path, layer=name))
+            for name in names
+            if only is None or name in only
+        }
+        return layers, {name: read_raster(path, name) for name in grids}
     except (sqlite3.Error, TypeError, RuntimeError):
         fix = "Name a GeoPackage that gispipe wrote."
         raise bad_input("this is not a gispipe result, or it is damaged", fix, file=path) from None

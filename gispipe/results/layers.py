@@ -42,7 +42,7 @@ def pipes_layer(case: Case, findings: Findings) -> pd.DataFrame:
     columns = {
         "pipe_id": pipes.ids[:count],
         "length_m": np.where(linked, pipes.length_m[:count], 0),
-        **_damage_columns(damage, segments.pipe, count),
+        **damage_columns(damage, segments.pipe, damage.pipe_p_fail),
     }
     columns |= own_attributes(pipes.table, case.study.pipes.id, columns, findings)
     return layer(columns, pipe_shapes(pipes), pipes.lines)
@@ -93,7 +93,7 @@ def links_layer(
         "direction": directions[network.forward + 2 * network.backward],
         "length_m": network.length_m,
         "connected": network.connected[network.from_node] & network.connected[network.to_node],
-        **(_damage_columns(damage, damage.segments.link, network.link_count) if damage else {}),
+        **(damage_columns(damage, damage.segments.link, damage.p_fail) if damage else {}),
         **more,
     }
     return layer(
@@ -175,9 +175,11 @@ def _leaks(damage: Damage) -> Floats:
     return np.asarray(_finite(damage.repairs) - _finite(damage.breaks))
 
 
-def _damage_columns(damage: Damage, group: Ints, count: int) -> dict[str, Floats]:
+def damage_columns(damage: Damage, group: Ints, p_fail: Floats) -> dict[str, Floats]:
+    """Expected damage, totalled by each segment's pipe or link."""
+    count = len(p_fail)
     columns = {"expected_repairs": _finite(sum_by(group, damage.repairs, count))}
     if damage.has_leaks:
         columns["expected_breaks"] = _finite(sum_by(group, damage.breaks, count))
         columns["expected_leaks"] = sum_by(group, _leaks(damage), count)
-    return columns | {"p_fail": -np.expm1(-sum_by(group, damage.severing, count)) + 0.0}
+    return columns | {"p_fail": p_fail}

@@ -9,6 +9,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyogrio
@@ -63,14 +64,17 @@ def provenance_table(study: Study) -> pd.DataFrame:
     return pd.DataFrame({"key": list(rows), "value": list(rows.values())})
 
 
-def input_hashes(settings: object) -> dict[str, str]:
-    """The SHA-256 of each input, and of the files beside it that are part of it."""
-    hashes = {}
+def input_hashes(settings: object, known: dict[Any, str] | None = None) -> dict[str, str]:
+    """The SHA-256 of each input, and of the files beside it that are part of it. `known` saves hashing twice."""
+    hashes, known = {}, {} if known is None else known
     for key, data in data_in(settings):
         if isinstance(data, pd.DataFrame):
-            hashes[f"sha256:{key}"] = _frame_hash(data)
+            hashes[f"sha256:{key}"] = known[id(data)] = known.get(id(data)) or _frame_hash(data)
         else:
-            hashes |= {f"sha256:{key}:{file.name}": _file_hash(file) for file in _files_of(data)}
+            for file in _files_of(data):
+                hashes[f"sha256:{key}:{file.name}"] = known[file] = known.get(file) or _file_hash(
+                    file
+                )
     return hashes
 
 

@@ -10,6 +10,7 @@ from types import MappingProxyType
 import pandas as pd
 
 from gispipe.results import geopackage
+from gispipe.results.rasters import Raster
 from gispipe.results.words import in_plain_words
 
 
@@ -19,8 +20,10 @@ class Result:
     Layers with geometry are GeoDataFrames in the pipes' CRS; the others are DataFrames.
     """
 
-    def __init__(self, layers: Mapping[str, pd.DataFrame]) -> None:
-        self._layers = dict(layers)
+    def __init__(
+        self, layers: Mapping[str, pd.DataFrame], _rasters: Mapping[str, Raster] | None = None
+    ) -> None:
+        self._layers, self._rasters = dict(layers), dict(_rasters or {})
 
     @property
     def layers(self) -> Mapping[str, pd.DataFrame]:
@@ -42,10 +45,10 @@ class Result:
 
     def write(self, path: str | os.PathLike[str]) -> Path:
         """Write a styled GeoPackage. An earlier file there is replaced whole or not at all."""
-        geopackage.write_layers(self._layers, Path(path))
+        geopackage.write_layers(self._layers, self._rasters, Path(path))
         return Path(path)
 
 
 def read(path: str | os.PathLike[str]) -> Result:
     """Read a GeoPackage that gispipe wrote."""
-    return Result(geopackage.read_layers(Path(path)))
+    return Result(*geopackage.read_layers(Path(path)))

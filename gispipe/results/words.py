@@ -68,6 +68,16 @@ def answer(layers: Mapping[str, pd.DataFrame]) -> list[str]:
         )
     if "people_isolated" in value:
         lines.append(f"That leaves about {figure(value['people_isolated'])} people without water.")
+    if "scenarios" in value:
+        worst = layers["scenarios"].loc[layers["scenarios"]["demand_isolated"].idxmax(), "scenario"]
+        lines.append(
+            f"{value['scenarios'] - value['scenarios_failed']:,.0f} of {value['scenarios']:,.0f} scenarios ran."
+        )
+        lines.append(
+            f"In the worst, {worst}, {share('demand_isolated_worst')} of demand is cut off."
+        )
+    if "annual_repairs" in value:
+        lines.append(f"Over the years, expect {figure(value['annual_repairs'])} repairs a year.")
     shares = {
         "demand_supplied": "Once breaks are valved off, {} of demand can be supplied.",
         "outage_demand_supplied": "With the given outage, {} of demand is supplied.",

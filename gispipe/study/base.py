@@ -47,6 +47,9 @@ class Settings(BaseModel):
     short_key: ClassVar[str | None] = None
     """The key that a bare value stands for, as in `pipes: pipes.shp`."""
 
+    displaces: ClassVar[dict[str, tuple[str, ...]]] = {}
+    """The keys that an override of each key makes moot, as a uniform value does a raster."""
+
     @classmethod
     def long_form(cls, value: Any) -> Any:
         """Rewrite a short form as the mapping that it stands for."""
@@ -156,6 +159,7 @@ class Attribute(Settings):
     """A value for each feature: a column of its layer, or one value for all."""
 
     short_key = "column"
+    displaces = {"value": ("column", "map"), "column": ("value",)}
 
     column: Name | None = None
     """The column that holds the values. Letter case and width do not matter."""

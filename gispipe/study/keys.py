@@ -50,7 +50,9 @@ def with_value(raw: Any, kind: Any, key: str, value: Any) -> Any:
         if raw is not None and is_settings(kind):
             raw = kind.long_form(raw)
         if isinstance(raw, Settings):
-            raw = raw.model_dump(by_alias=True, exclude_unset=True)
+            fields = type(raw).model_fields
+            given = [name for name in raw.model_fields_set if getattr(raw, name) is not None]
+            raw = {fields[name].alias or name: getattr(raw, name) for name in given}
         if raw is not None and not isinstance(raw, dict):
             raise bad_input(f"a single value has no '{path[0]}'", "Shorten the key.", setting=key)
         group = {str(name): item for name, item in (raw or {}).items()}
@@ -60,6 +62,12 @@ def with_value(raw: Any, kind: Any, key: str, value: Any) -> Any:
             and kind.long_form({path[0]: 0}) != {path[0]: 0}
         ):
             path = [kind.short_key, *path]
+        if is_settings(kind) and value is not None:
+            group = {
+                name: item
+                for name, item in group.items()
+                if name not in kind.displaces.get(path[0], ())
+            }
         return group | {path[0]: replaced(group.get(path[0]), inner_type(kind, path[0]), path[1:])}
 
     return replaced(raw, kind, key.split("."))

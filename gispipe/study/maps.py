@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from gispipe.study import units
-from gispipe.study.base import Attribute, FilePath, Layer, Name, Settings, measured
+from gispipe.study.base import Attribute, FilePath, Layer, Name, Positive, Settings, measured
 from gispipe.study.damage import band_start
+from gispipe.study.earthquake import Earthquake, Uncertainty
 
 
 def _outside(value: Any) -> Any:
@@ -27,6 +28,22 @@ Outside = Annotated[
 
 class Surface(Layer):
     """A number that varies over the map: a raster, polygons, a column of the pipes, or one value."""
+
+    displaces = {
+        "value": (
+            "path",
+            "column",
+            "layer",
+            "crs",
+            "encoding",
+            "where",
+            "mesh",
+            "band",
+            "nodata",
+            "sampling",
+        ),
+        "path": ("value",),
+    }
 
     value: float | None = None
     """One value everywhere, in place of a file."""
@@ -65,6 +82,27 @@ class Surface(Layer):
         return self
 
 
+class Amplifier(Surface):
+    """Site factors relative to rock: by soil class, or as any other map."""
+
+    by_soil: dict[Name, Positive] | None = None
+    """A factor for each soil class."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.require_one_of("by_soil", "value", "path" if self.path is not None else "column")
+        return self
+
+
+class Amplification(Settings):
+    """What the ground does to the shaking of the rock beneath it."""
+
+    pga: Annotated[Amplifier | None, measured(units.FACTOR)] = None
+    """Factors for PGA."""
+    pgv: Annotated[Amplifier | None, measured(units.FACTOR)] = None
+    """Factors for PGV, relative to stiff ground (Vs30 600 m/s)."""
+
+
 class ShakeMap(Settings):
     """A USGS ShakeMap, version 3 or 4."""
 
@@ -89,10 +127,34 @@ class Hazard(Settings):
     """JMA instrumental intensity, for a damage model of your own."""
     shakemap: ShakeMap | None = None
     """PGA and PGV from a ShakeMap."""
+    earthquake: Earthquake | None = None
+    """PGA and PGV from a scenario earthquake."""
+    amplification: Amplification = Amplification()
+    """Site factors, for shaking that is given on rock."""
+    uncertainty: Uncertainty | None = None
+    """Makes PGA and PGV medians, with scatter about them."""
+    pga_sigma: Annotated[Surface | None, measured(units.SIGMA)] = None
+    """The total sigma of ln PGA, for `uncertainty`."""
+    pgv_sigma: Annotated[Surface | None, measured(units.SIGMA)] = None
+    """The total sigma of ln PGV."""
     outside: Outside = "error"
     """The `outside` of each intensity that has none of its own."""
     sampling: Literal["cell", "bilinear"] = "cell"
     """The `sampling` of each raster that has none of its own."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.earthquake is not None:
+            self.refuse("pga", "pgv", "shakemap", why="a study whose earthquake gives the shaking")
+        for name in self.amplification.given("pga", "pgv"):
+            if getattr(self, name) is None and self.earthquake is None:
+                why = (
+                    "a ShakeMap already includes site effects"
+                    if self.shakemap
+                    else f"there is no {name} to amplify"
+                )
+                raise ValueError(f"{why}\nRemove amplification.{name}.")
+        return self
 
 
 class Ground(Layer):

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import pandas as pd
 from pydantic import Field, PrivateAttr
 
+from gispipe.errors import InputError, Problem
 from gispipe.study.analyses import Analyses
 from gispipe.study.base import FilePath, Name, OneOrMore, Settings
 from gispipe.study.damage import DamageSettings
@@ -17,6 +20,7 @@ from gispipe.study.maps import Hazard, Liquefaction, Soil, Zones
 from gispipe.study.network import Demands, Facilities, Heads, Joining, Links, Pipes, Sources
 from gispipe.study.origin import Origin
 from gispipe.study.simulation import Simulation
+from gispipe.study.sweep import Sweep
 
 
 class Output(Settings):
@@ -86,10 +90,43 @@ class Study(Settings):
     """How damage states are sampled."""
     analyses: Analyses = Analyses()
     """The analyses to run."""
+    sweep: Sweep | None = None
+    """Many scenarios, for `gispipe sweep`."""
     output: Output = Output()
     """Where the commands write."""
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
+
+
+def other_study(study: Study, name: str) -> Study:
+    """Another system as a study of its own, under the same ground and shaking."""
+    system = study.systems[name]
+    own = {key: value for key, value in system if key != "lines"}
+    needs_ground = system.damage.model or study.hazard.amplification.given("pga", "pgv")
+    ground = {
+        key: getattr(study, key) for key in study.given("soil", "liquefaction") if needs_ground
+    }
+    return Study.model_construct(
+        pipes=system.lines, hazard=study.hazard, simulation=study.simulation, **ground, **own
+    )
+
+
+@contextmanager
+def within_system(name: str) -> Iterator[None]:
+    """Point errors at another system's settings, not at the study's own of the same name."""
+
+    def moved(problem: Problem) -> Problem:
+        if not problem.setting or problem.setting.startswith(
+            ("hazard", "soil", "liquefaction", "events", "systems")
+        ):
+            return problem
+        setting = f"systems.{name}.{problem.setting.replace('pipes', 'lines', 1)}"
+        return replace(problem, setting=setting, fix=problem.fix.replace("pipes.", "lines."))
+
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*map(moved, error.problems)) from None
 
 
 def data_in(settings: object, key: str = "") -> Iterator[tuple[str, Any]]:

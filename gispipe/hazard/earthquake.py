@@ -1,0 +1,97 @@
+"""Shaking from a scenario earthquake."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+from pyproj import Geod
+
+from gispipe.arrays import Floats
+from gispipe.errors import bad_input
+from gispipe.inputs.surfaces import Rupture
+from gispipe.study.earthquake import Earthquake
+from gispipe.study.units import GAL_PER_G
+
+SOIL_OVER_ROCK = 1.4
+"""Si and Midorikawa's PGA is for soil. Factors that are relative to rock must not count it again."""
+_LARGEST_MAGNITUDE = 8.3
+_BY_KIND = {"crustal": (0.0, 0.0), "interface": (0.01, -0.02), "slab": (0.22, 0.12)}
+
+
+def si_midorikawa(
+    intensity: str, magnitude: float, depth_km: float, kind: str, distance_km: Floats
+) -> Floats:
+    """The median PGA on soil in g, or PGV on stiff ground in cm/s (Si and Midorikawa 1999)."""
+    m, x = min(magnitude, _LARGEST_MAGNITUDE), distance_km
+    if intensity == "pga":
+        source = 0.50 * m + 0.0043 * depth_km + _BY_KIND[kind][0] + 0.61
+        return np.asarray(10 ** (source - 0.003 * x) / (x + 0.0055 * 10 ** (0.5 * m)) / GAL_PER_G)
+    source = 0.58 * m + 0.0038 * depth_km + _BY_KIND[kind][1] - 1.29
+    return np.asarray(10 ** (source - 0.002 * x) / (x + 0.0028 * 10 ** (0.5 * m)))
+
+
+def median_shaking(rupture: Rupture, degrees: Floats) -> Floats:
+    """The shaking at some longitudes and latitudes, before any site factor."""
+    return shaking_at_distance(rupture, rupture_distance_km(rupture.earthquake, degrees))
+
+
+def shaking_at_distance(rupture: Rupture, distance_km: Floats) -> Floats:
+    """The shaking at some distances from the rupture, before any site factor."""
+    quake = rupture.earthquake
+    arguments = rupture.intensity, quake.magnitude, focal_depth_km(quake), quake.kind, distance_km
+    if quake.ground_motion is None:
+        return si_midorikawa(*arguments) / (
+            SOIL_OVER_ROCK if rupture.intensity == "pga" and rupture.amplified else 1
+        )
+    values = np.asarray(quake.ground_motion(*arguments), dtype=float)
+    if values.shape != distance_km.shape or not np.isfinite(values).all():
+        fix = "Return one finite value for each distance: PGA in g, or PGV in cm/s."
+        raise bad_input(
+            f"the ground-motion function gave no usable {rupture.intensity}",
+            fix,
+            setting="hazard.earthquake.ground_motion",
+        )
+    return values
+
+
+def focal_depth_km(quake: Earthquake) -> float:
+    """The stated depth, or that of the fault's middle."""
+    if quake.depth_km is not None or quake.fault is None:
+        return quake.depth_km or 0.0
+    return quake.fault.top_km + quake.fault.width_km / 2 * math.sin(math.radians(quake.fault.dip))
+
+
+def rupture_distance_km(quake: Earthquake, degrees: Floats) -> Floats:
+    """The shortest distance from places on the surface to the focus or the fault plane."""
+    if (fault := quake.fault) is None:
+        assert quake.epicentre is not None
+        return np.asarray(
+            np.hypot(np.hypot(*_east_north_km(quake.epicentre, degrees)), focal_depth_km(quake))
+        )
+    origin = fault.trace[len(fault.trace) // 2]
+    sites = np.column_stack(
+        [*_east_north_km(origin, degrees), np.full(len(degrees), -fault.top_km)]
+    )
+    dip, distance = math.radians(fault.dip), np.full(len(degrees), np.inf)
+    for start, end in itertools.pairwise(_east_north_km(origin, np.array(fault.trace)).T):
+        if length := math.dist(start, end):
+            east, north = (end - start) / length
+            axes = np.array(
+                [[east, north, 0], [north * math.cos(dip), -east * math.cos(dip), math.sin(dip)]]
+            )
+            offset = sites - [*start, 0]
+            nearest = np.clip(offset @ axes.T, 0, [length, fault.width_km]) @ axes
+            distance = np.minimum(distance, np.linalg.norm(offset - nearest, axis=1))
+    return distance
+
+
+def _east_north_km(origin: tuple[float, float], degrees: Floats) -> Floats:
+    targets = np.vstack(
+        [degrees, origin]
+    )  # Never a single point, which pyproj would take for scalars.
+    azimuth, _, metres = Geod(ellps="WGS84").inv(*np.full_like(targets, origin).T, *targets.T)
+    return np.asarray(
+        np.array([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))]) * metres / 1e3
+    )[:, :-1]

@@ -1,0 +1,109 @@
+"""Settings for running many scenarios."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from gispipe.study import units
+from gispipe.study.base import (
+    Attribute,
+    FilePath,
+    Layer,
+    Name,
+    NonNegative,
+    Positive,
+    Settings,
+    measured,
+)
+from gispipe.study.dependence import Choice
+
+
+class Scenario(Settings):
+    """One named scenario. Its changes may also be written directly, beside its rate."""
+
+    set: dict[str, Any] = {}
+    """New values by dotted key."""
+    annual_rate: NonNegative | None = None
+    """How often it happens in a year."""
+    return_period_years: Positive | None = None
+    """For a hazard map: how seldom this shaking is reached or passed."""
+
+    @classmethod
+    def long_form(cls, value: Any) -> Any:
+        if not isinstance(value, dict) or not (
+            direct := {k: v for k, v in value.items() if k not in cls.model_fields}
+        ):
+            return value
+        return {k: v for k, v in value.items() if k not in direct} | {
+            "set": direct | dict(value.get("set") or {})
+        }
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.annual_rate is not None:
+            self.refuse("return_period_years", why="a scenario with an annual_rate")
+        return self
+
+
+class Rasters(Settings):
+    """A folder of rasters, each of which is a scenario named after its file."""
+
+    short_key = "folder"
+
+    folder: FilePath
+    """The folder."""
+    pattern: str = "*.tif"
+    """Which files to take."""
+    intensity: Literal["pga", "pgv", "pgd", "jma"] = "pga"
+    """What they hold."""
+    unit: str | None = None
+    """Their unit. By default, that of the study's own entry for this intensity."""
+
+
+class Catalogue(Layer):
+    """Earthquakes: a table with `x` and `y`, a layer of epicentres, or a layer of fault traces."""
+
+    id: Name | None = None
+    """The column of names."""
+    magnitude: Attribute
+    """The moment magnitude."""
+    kind: Choice = Choice(value="crustal")
+    """`crustal`, `interface` or `slab`."""
+    depth_km: Attribute | None = None
+    """The focal depth."""
+    width_km: Attribute | None = None
+    """Each fault's width down the dip."""
+    dip: Attribute | None = None
+    """Each fault's dip, to the right of its trace."""
+    top_km: Attribute | None = None
+    """The depth of each fault's upper edge."""
+    annual_rate: Annotated[Attribute | None, measured(units.AMOUNT)] = None
+    """How often each happens in a year."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.require_one_of("path")
+        return self
+
+
+class Sweep(Settings):
+    """Many scenarios, for `gispipe sweep`. Each named one is crossed with every combination of `vary`."""
+
+    vary: dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]] = {}
+    """A list of values for each of some dotted keys."""
+    scenarios: dict[Name, Scenario] = {}
+    """Scenarios by name."""
+    rasters: Rasters | None = None
+    """A folder of rasters."""
+    catalogue: Catalogue | None = None
+    """A table or layer of earthquakes."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.vary or self.scenarios or self.given("rasters", "catalogue")):
+            raise ValueError(
+                "the sweep has no scenarios\nAdd vary, scenarios, rasters or catalogue."
+            )
+        return self

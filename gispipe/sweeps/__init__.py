@@ -1,0 +1,1 @@
+"""Many scenarios on Dask, with checkpoints."""

@@ -1,0 +1,117 @@
+"""What the client prepares from files, and what a worker does with it. Workers open no files."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gispipe.analyses.case import Case
+from gispipe.analyses.run import run_analyses
+from gispipe.damage.assess import assess
+from gispipe.errors import Problems, bad_input
+from gispipe.findings import Findings
+from gispipe.hazard.cover import Cover
+from gispipe.hazard.grids import detached
+from gispipe.hazard.ground import ground_along
+from gispipe.inputs.read import Inputs, ScenarioFiles, gather_inputs, read_scenario_files
+from gispipe.network.build import Layout, lay_out
+from gispipe.results.layers import damage_columns, summary_table
+from gispipe.study.root import Study
+
+Tables = dict[str, pd.DataFrame]
+_PER_SCENARIO = {"title", "hazard", "damage", "simulation", "analyses", "events", "output", "sweep"}
+
+
+@dataclass(frozen=True)
+class Base:
+    """The network and its soil segments, which scenarios share."""
+
+    inputs: Inputs
+    layout: Layout
+    ground: list[Cover]
+
+
+@dataclass(frozen=True)
+class Job:
+    """What is one scenario's own."""
+
+    settings: dict[str, Any]
+    files: ScenarioFiles
+    distributions: bool
+
+
+def shared_part(study: Study) -> Study:
+    """The settings that must be equal for two scenarios to share a base."""
+    return Study.model_construct(
+        **{name: value for name, value in study if name not in _PER_SCENARIO}
+    )
+
+
+def refuse_unsweepable(study: Study) -> None:
+    """Some analyses draw maps of their own, or span scenarios themselves."""
+    if single := study.analyses.given("outage", "countermeasures"):
+        fix = f"Set analyses.{single[0]} to false for the sweep, and use `gispipe run` for it."
+        raise bad_input(f"a sweep cannot run {single[0]}", fix, setting=f"analyses.{single[0]}")
+
+
+def build_base(study: Study) -> Base:
+    """Read and build all that does not depend on the earthquake."""
+    problems = Problems()
+    inputs = gather_inputs(study, problems, scenario=False)
+    problems.raise_any()
+    ground = [ground_along(each, inputs.pipes.lines, inputs.findings) for each in inputs.ground]
+    return Base(inputs, lay_out(inputs), ground)
+
+
+def prepare(base: Base, study: Study, *, distributions: bool) -> Job:
+    """Read one scenario's own files into memory."""
+    problems = Problems()
+    files = read_scenario_files(study, base.inputs, problems)
+    problems.raise_any()
+    hazards = {
+        system: {
+            name: detached(surface, base.inputs.of_system(system).pipes.lines)
+            for name, surface in surfaces.items()
+        }
+        for system, surfaces in files.hazards.items()
+    }
+    settings = {name: getattr(study, name) for name in _PER_SCENARIO}
+    settings["simulation"] = study.simulation.model_copy(
+        update={"threads": study.simulation.threads or 1}
+    )
+    return Job(settings, replace(files, hazards=hazards), distributions)
+
+
+def solve(base: Base, job: Job) -> Tables:
+    """Run one scenario."""
+    inputs = base.inputs.under(base.inputs.study.model_copy(update=job.settings), job.files)
+    case = Case(inputs, base.layout, assess(inputs, base.layout, base.ground))
+    outcomes = run_analyses(case, distributions=job.distributions)
+    network, damage = case.network, case.damage
+    tables = {
+        "nodes": {"node_id": network.node_ids},
+        "links": {"link_id": network.link_ids}
+        | damage_columns(damage, damage.segments.link, damage.p_fail),
+        "zones": {} if inputs.zones is None else {"zone_id": inputs.zones.ids},
+    }
+    for outcome in outcomes:
+        for name, columns in tables.items():
+            columns |= getattr(outcome, name)
+    notes = Findings(
+        job.files.findings,
+        damage.findings,
+        case.findings,
+        *(outcome.findings for outcome in outcomes),
+    ).to_frame()
+    return (
+        {
+            name: pd.DataFrame({k: np.asarray(v) for k, v in columns.items()})
+            for name, columns in tables.items()
+            if columns
+        }
+        | {name: table for outcome in outcomes for name, table in outcome.tables.items()}
+        | {"summary": summary_table(outcomes), "findings": notes}
+    )
