@@ -11,7 +11,14 @@ if TYPE_CHECKING:
     from gispipe.checking import check
     from gispipe.errors import InputError
     from gispipe.network.graph import Network
-    from gispipe.pipeline import analyse, assess_damage, build_network, read_inputs, run
+    from gispipe.pipeline import (
+        analyse,
+        assess_damage,
+        build_network,
+        export_epanet,
+        read_inputs,
+        run,
+    )
     from gispipe.results.result import Result, read
     from gispipe.study.load import load_study
     from gispipe.study.root import Study
@@ -27,6 +34,7 @@ __all__ = [
     "assess_damage",
     "build_network",
     "check",
+    "export_epanet",
     "importance",
     "load_study",
     "read",

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gispipe.analyses.case import Outcome
 from gispipe.analyses.failures import damage_states
+from gispipe.analyses.run import refuse_what_cannot_combine
 from gispipe.analyses.totals import describe_network, length_without_source
 from gispipe.damage.assess import damage_from, lay_covers
 from gispipe.errors import Problem, Problems
@@ -47,6 +48,8 @@ def check(study: StudyLike) -> Result:
             inputs = replace(inputs, sites=[])
             with problems.fatal():
                 layout = lay_out(inputs)
+    with problems.gather():
+        refuse_what_cannot_combine(study)
     covers = lay_covers(inputs, findings, problems)
     later = Problems()
     with later.gather():

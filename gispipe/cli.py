@@ -138,6 +138,22 @@ def sweep(
         fail(list("Scenario " + failed["scenario"] + " failed. " + failed["error"]))
 
 
+@app.command()
+def export(
+    study: StudyFile,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="OUT.inp", help="The file to write.")
+    ] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Write the network as an EPANET model."""
+    with command(), showing_progress():
+        target = gispipe.export_epanet(
+            _load(study, overrides), output or study.parent / "out" / f"{study.stem}.inp"
+        )
+    say(f"Wrote {target}.")
+
+
 def _load(study: Path, overrides: list[str] | None) -> Study:
     from gispipe.study.load import parse_overrides
 

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import os
+from pathlib import Path
+
 from gispipe.analyses.case import Case
+from gispipe.analyses.export import model_of
 from gispipe.analyses.run import run_analyses
 from gispipe.damage.assess import Damage, assess
-from gispipe.errors import Problems
+from gispipe.errors import Problems, bad_input
+from gispipe.findings import Findings
 from gispipe.inputs.read import Inputs, gather_inputs
 from gispipe.network.build import Layout, lay_out
 from gispipe.results.assemble import assemble
+from gispipe.results.atomic import replacing
 from gispipe.results.result import Result
 from gispipe.study.load import StudyLike, load_study
 
@@ -59,3 +65,18 @@ def analyse(inputs: Inputs, layout: Layout, damage: Damage) -> Result:
     case = Case(inputs, layout, damage)
     with inputs.study._origin.locating():
         return assemble(case, run_analyses(case))
+
+
+def export_epanet(study: StudyLike, path: str | os.PathLike[str]) -> Path:
+    """Write a study's undamaged network as an EPANET file."""
+    inputs, target = read_inputs(study), Path(path)
+    if inputs.epanet is not None or target.suffix.lower() != ".inp":
+        cause = (
+            "the pipes are an EPANET model already"
+            if inputs.epanet
+            else "an EPANET file ends in .inp"
+        )
+        raise bad_input(cause, "Export a study of GIS layers to a .inp file.", file=target)
+    with inputs.study._origin.locating(), replacing(target) as draft:
+        draft.write_text(model_of(inputs, lay_out(inputs), Findings()).text, encoding="utf-8")
+    return target

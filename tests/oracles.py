@@ -147,3 +147,9 @@ def measures(cuts, probabilities, members):
         p_s = 1 - math.prod(1 - probabilities[member] for member in members)
         birnbaum, cross = ((g - g_0) / p_s, g_s / p_s) if p_s else (math.nan, math.nan)
     return [birnbaum, (g - g_0) / g if g else math.nan, g_s / g if g else math.nan, cross]
+
+
+def reached(two_way_links, failed, sources):
+    graph = nx.Graph((a, b) for a, b, name in two_way_links if name not in failed)
+    graph.add_nodes_from(sources)
+    return set().union(*(nx.node_connected_component(graph, source) for source in sources))

@@ -26,14 +26,14 @@ def link_capacities(case: Case) -> Floats:
 
     A pipe's own capacity comes first, then one from heads, then one from a design velocity.
     """
-    network, stated = case.network, case.link_values("capacity", connectors=np.inf)
-    backward = case.link_values("capacity_backward", connectors=np.inf)
+    network, stated = case.network, case.layout.link_values("capacity", connectors=np.inf)
+    backward = case.layout.link_values("capacity_backward", connectors=np.inf)
     capacity = np.array([stated, np.where(np.isnan(backward), stated, backward)])
     if case.layout.sites_of(Heads):
         capacity = np.where(np.isnan(capacity), _from_heads(case), capacity)
-    area_m2 = np.pi / 4 * (case.link_values("diameter") / 1e3) ** 2
+    area_m2 = np.pi / 4 * (case.layout.link_values("diameter") / 1e3) ** 2
     capacity = np.where(
-        np.isnan(capacity), case.link_values("velocity") * area_m2 * _DAY_S, capacity
+        np.isnan(capacity), case.layout.link_values("velocity") * area_m2 * _DAY_S, capacity
     )
     is_open = np.array([network.forward, network.backward]) & (network.from_node != network.to_node)
     if (unknown := (np.isnan(capacity) & is_open).any(axis=0)).any():
@@ -55,8 +55,8 @@ def _from_heads(case: Case) -> Floats:
     """Hazen-Williams flow along each branch: the links in series between two nodes of known head."""
     network, (arriving, leaving) = case.network, _node_heads(case)
     resistance = hazen_williams_resistance(
-        case.link_values("roughness", connectors=1),
-        case.link_values("diameter", connectors=1),
+        case.layout.link_values("roughness", connectors=1),
+        case.layout.link_values("diameter", connectors=1),
         network.length_m,
     )
     start, end = (
@@ -91,7 +91,7 @@ def _no_capacity(case: Case, links: np.ndarray) -> InputError:
         lacking = [
             name
             for name in ("roughness", "diameter")
-            if np.isnan(case.link_values(name)[links]).any()
+            if np.isnan(case.layout.link_values(name)[links]).any()
         ]
         cause += (
             f": its {lacking[0]} is unknown"

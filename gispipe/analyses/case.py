@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,19 +11,20 @@ import numpy as np
 import pandas as pd
 
 from gispipe.analyses.failures import damage_states
-from gispipe.arrays import Floats, Shapes
+from gispipe.arrays import Ints, Shapes, sum_by
 from gispipe.damage.assess import Damage
+from gispipe.errors import bad_input, listing
 from gispipe.findings import Findings
 from gispipe.inputs.read import Inputs
 from gispipe.network.build import Layout
 from gispipe.network.graph import Network
 from gispipe.reliability.estimates import Estimate
+from gispipe.reliability.repairs import Repairs
 from gispipe.reliability.sampler import Sampler
 from gispipe.reliability.states import DamageStates
 from gispipe.study.analyses.sampled import Sampled
+from gispipe.study.network import Position
 from gispipe.study.root import Study
-
-_FEWER_SAMPLES = 10_000
 
 
 @dataclass(frozen=True)
@@ -53,23 +55,32 @@ class Case:
             self.states, samples or simulation.samples, simulation.threads, simulation.max_minutes
         )
 
-    def sampler_for(self, settings: Sampled, key: str, *, instead: str = "") -> Sampler:
+    def sampler_for(
+        self, settings: Sampled, key: str, *, instead: str = "", default: int = 10_000
+    ) -> Sampler:
         """The sampler of an analysis that solves each sample by itself."""
         stated = "samples" in self.study.simulation.model_fields_set
-        sampler = self.sampler(settings.samples or (None if stated else _FEWER_SAMPLES))
+        sampler = self.sampler(settings.samples or (None if stated else default))
         return replace(
             sampler, advice=f"Lower {key}.samples" + (f", or {instead}" if instead else "")
         )
 
-    def link_values(self, name: str, *, connectors: float = np.nan) -> Floats:
-        """A number that the pipes have, by link; NaN where it is not given."""
-        pipes = self.inputs.pipes
-        values = (
-            pipes.attributes[name].values
-            if name in pipes.attributes
-            else np.full(pipes.pipe_count, np.nan)
+    def repairs(self) -> Repairs:
+        """The counts of breaks and leaks that go with the damage states."""
+        damage = self.damage
+        severing, repairs = (
+            sum_by(damage.segments.link, np.nan_to_num(each, posinf=0), self.network.link_count)
+            for each in (damage.severing, damage.repairs)
         )
-        return self.layout.by_link(pipes, values, connectors=connectors)
+        return Repairs(self.states, severing, np.maximum(repairs - severing, 0))
+
+    def supplied_nodes(self, positions: Sequence[Position], setting: str) -> Ints:
+        """Chosen nodes, each of which must have a source to lose."""
+        nodes = self.layout.nodes_named(positions, setting)
+        if len(dry := nodes[~self.network.connected[nodes]]):
+            cause = f"node {listing(self.network.node_ids[dry])} has no source even before the earthquake"
+            raise bad_input(cause, "Choose another, or mend the network.", setting=setting)
+        return nodes
 
 
 @dataclass(frozen=True)

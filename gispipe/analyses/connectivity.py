@@ -62,6 +62,8 @@ def _exact(case: Case, outcome: Outcome, *, required: bool) -> list[Floats] | No
     try:
         if reason := case.states.dependence:
             raise TooLargeError(reason)
+        if system.valves is not None:
+            raise TooLargeError("valve segments make links fail together")
         announce("Planning the exact solution")
         pairs = _PAIRS_PER_MINUTE * case.study.simulation.max_minutes if required else _QUICK_PAIRS
         solver = ExactIsolation(system, Budget(pairs), patient=required)

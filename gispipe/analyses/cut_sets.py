@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from gispipe.analyses.case import Case, Outcome
-from gispipe.analyses.importance import supplied_nodes
 from gispipe.arrays import Floats, Ints
 from gispipe.progress import announce
 from gispipe.reliability.bits import count_by_component
@@ -31,7 +30,7 @@ def analyse_cut_sets(case: Case, settings: CutSets) -> Outcome:
     """Ranked cut sets, and for each node the probability of an isolation that none of them explains."""
     outcome, system, sampler = Outcome(), case.states.system, case.sampler_for(settings, _KEY)
     rows, bounds = [], []
-    for node in supplied_nodes(case, settings.nodes, f"{_KEY}.nodes").tolist():
+    for node in case.supplied_nodes(settings.nodes, f"{_KEY}.nodes").tolist():
         name = case.network.node_ids[node]
         announce(f"Listing the cut sets of node {name}")
         found, order = minimal_cut_sets(system, node, settings.max_order)

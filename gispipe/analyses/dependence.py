@@ -37,6 +37,7 @@ class Dependence:
         self.index: dict[str, int] = {}
         self.probability: list[float] = []
         self.is_external: list[bool] = []
+        self.cost: dict[int, float] = {}
         self.connectors: list[int] = []
         self.feeders: list[Feeder] = []
         self._systems: dict[str, tuple[int, Layout]] = {}
@@ -48,6 +49,7 @@ class Dependence:
             np.array(list(self.index), dtype=object),
             np.array(self.probability, dtype=float),
             np.array(self.is_external, dtype=bool),
+            np.array([self.cost.get(index, np.inf) for index in self.index.values()], dtype=float),
         )
 
     def report_unused(self) -> None:
@@ -91,6 +93,8 @@ class Dependence:
                         f"{prefix}node:{name}", own.probability[site], external=bool(prefix)
                     )
                     component_of[site] = component
+                    if "cost" in group.sites.amounts and not prefix:
+                        self.cost[component] = group.sites.amounts["cost"][site]
                     pairs += [(component, node) for node in nodes]
                 for condition in self._conditions(group, site, f"{prefix}{name}", layout, nodes):
                     for node in nodes.tolist():

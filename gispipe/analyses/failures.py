@@ -10,6 +10,7 @@ import numpy as np
 
 from gispipe.analyses.correlation import correlation_of
 from gispipe.analyses.dependence import Dependence
+from gispipe.arrays import Ints
 from gispipe.damage.assess import Damage
 from gispipe.damage.scatter import shaking_of
 from gispipe.findings import Findings
@@ -17,6 +18,7 @@ from gispipe.hazard.fields import Shaking
 from gispipe.inputs.read import Inputs
 from gispipe.network.build import Layout
 from gispipe.network.graph import Network
+from gispipe.network.valves import valve_segments
 from gispipe.reliability.draws import hazard_of
 from gispipe.reliability.states import DamageStates
 from gispipe.reliability.system import System
@@ -53,6 +55,7 @@ def damage_states(
         np.append(
             np.flatnonzero(layout.wiring.row >= inputs.pipes.pipe_count), dependence.connectors
         ).astype(np.int64),
+        _valves(layout, len(added)),
     )
     correlation = (
         correlation_of(simulation.correlation, inputs, layout, findings)
@@ -61,6 +64,13 @@ def damage_states(
     )
     shaking = _shaking(inputs, system, damage, dependence, findings)
     return DamageStates(system, seed=simulation.seed, correlation=correlation, shaking=shaking)
+
+
+def _valves(layout: Layout, added: int) -> tuple[Ints, Ints] | None:
+    """A new link has a valve at each end."""
+    if (valves := valve_segments(layout)) is None:
+        return None
+    return np.append(valves[0], valves[0].max() + 1 + np.arange(added)), valves[1]
 
 
 def _shaking(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -20,12 +20,10 @@ from gispipe.reliability.diagrams import TooLargeError, diagrams
 from gispipe.reliability.estimates import Estimate, bounded_mean
 from gispipe.reliability.measures import Measures, exact_measures, sampled_measures
 from gispipe.reliability.pivots import sample_pivots
-from gispipe.reliability.routes import Graph, empty_routes, shortest_routes
-from gispipe.reliability.states import States
+from gispipe.reliability.routes import Graph, undamaged_routes
 from gispipe.study import units
 from gispipe.study.analyses.importance import Importance
 from gispipe.study.expressions import leaves, parse_expression
-from gispipe.study.network import Position
 
 _KEY = "analyses.importance"
 _MOST_ON_PATH = 20
@@ -81,37 +79,16 @@ def analyse_importance(case: Case, settings: Importance) -> Outcome:
 
 def _chosen_nodes(case: Case, settings: Importance) -> tuple[Ints, Floats]:
     network = case.network
-    graph, intact = Graph.of(network), States.intact(network)
-    routes = empty_routes(graph)
-    length = np.nan_to_num(network.length_m, nan=1)
-    shortest_routes(
-        graph,
-        length,
-        intact.closed[0],
-        intact.stopped[0],
-        np.flatnonzero(network.is_source),
-        routes,
-    )
-    nodes = supplied_nodes(case, settings.nodes, f"{_KEY}.nodes")
+    graph, routes = Graph.of(network), undamaged_routes(network)
+    nodes = case.supplied_nodes(settings.nodes, f"{_KEY}.nodes")
     if settings.path_to is not None:
-        path = [supplied_nodes(case, [settings.path_to], f"{_KEY}.path_to")[0]]
+        path = [case.supplied_nodes([settings.path_to], f"{_KEY}.path_to")[0]]
         while routes.via[path[-1]] >= 0:
             path.append(graph.start[routes.via[path[-1]]])
         shown = np.isin(path, case.states.system.failing_nodes)
         shown[np.linspace(0, len(path) - 1, _MOST_ON_PATH).round().astype(int)] = True
         nodes = pd.unique(np.append(np.array(path)[shown][::-1], nodes))
     return nodes, routes.distance * (np.nan if np.isnan(network.length_m).any() else 1)
-
-
-def supplied_nodes(case: Case, positions: Sequence[Position], setting: str) -> Ints:
-    """Chosen nodes, each of which must have a source to lose."""
-    nodes = case.layout.nodes_named(positions, setting)
-    if len(dry := nodes[~case.network.connected[nodes]]):
-        cause = (
-            f"node {listing(case.network.node_ids[dry])} has no source even before the earthquake"
-        )
-        raise bad_input(cause, "Choose another, or mend the network.", setting=setting)
-    return nodes
 
 
 def _node_table(

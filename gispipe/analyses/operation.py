@@ -104,9 +104,11 @@ class Operation:
             self.findings.note("assumption", "warning", message)
             return length if known else np.ones(len(length))
         # One roughness for all pipes changes no ranking, so none need be given.
-        roughness = case.link_values("roughness", connectors=1) if "roughness" in given else 1.0
+        roughness = (
+            case.layout.link_values("roughness", connectors=1) if "roughness" in given else 1.0
+        )
         resistance = hazen_williams_resistance(
-            roughness, case.link_values("diameter", connectors=1), length
+            roughness, case.layout.link_values("diameter", connectors=1), length
         )
         if (unknown := np.isnan(resistance)).any():
             cause = f"the diameter or roughness of link {listing(case.network.link_ids[unknown])} is unknown"

@@ -9,14 +9,21 @@ from gispipe.analyses.case import Case, Outcome
 from gispipe.analyses.connectivity import analyse_connectivity
 from gispipe.analyses.countermeasures import analyse_countermeasures
 from gispipe.analyses.cut_sets import analyse_cut_sets
+from gispipe.analyses.hydraulics import analyse_hydraulics
 from gispipe.analyses.importance import analyse_importance
 from gispipe.analyses.max_flow import analyse_max_flow
 from gispipe.analyses.outage import analyse_outage
 from gispipe.analyses.redundancy import analyse_redundancy
+from gispipe.analyses.restoration import analyse_restoration
+from gispipe.analyses.retrofit import analyse_retrofit
 from gispipe.analyses.serviceability import analyse_serviceability
+from gispipe.analyses.source_zones import analyse_source_zones
 from gispipe.analyses.totals import analyse_damage
+from gispipe.analyses.valves import describe_valves
 from gispipe.analyses.zones import analyse_zones
+from gispipe.errors import bad_input
 from gispipe.reliability.estimates import Estimate
+from gispipe.study.root import Study
 
 _OPTIONAL: dict[str, Callable[[Case, Any], Outcome]] = {
     "serviceability": analyse_serviceability,
@@ -26,16 +33,48 @@ _OPTIONAL: dict[str, Callable[[Case, Any], Outcome]] = {
     "importance": analyse_importance,
     "cut_sets": analyse_cut_sets,
     "countermeasures": analyse_countermeasures,
+    "retrofit": analyse_retrofit,
+    "source_zones": analyse_source_zones,
+    "hydraulics": analyse_hydraulics,
+    "restoration": analyse_restoration,
 }
+
+
+def refuse_what_cannot_combine(study: Study) -> None:
+    """Name any pair of a failure model and an analysis that would otherwise be ignored."""
+    if study.valves and (names := study.analyses.given("importance", "cut_sets", "retrofit")):
+        cause = f"{names[0]} judges links one by one, but with valves they are shut by the segment"
+        raise bad_input(
+            cause,
+            "Remove `valves` for this analysis, or compare `countermeasures`.",
+            setting=f"analyses.{names[0]}",
+        )
+    chance = {
+        "simulation.correlation": study.simulation.correlation,
+        "hazard.uncertainty": study.hazard.uncertainty,
+        "power_loss or fails_when": any(
+            site.given("power_loss", "fails_when") for site in (*study.sources, *study.facilities)
+        ),
+    }
+    if study.analyses.source_zones and (names := [name for name, given in chance.items() if given]):
+        cause = f"source_zones leaves nothing to chance but the source's position, so it cannot use {names[0]}"
+        raise bad_input(
+            cause,
+            "Remove that for this analysis, or use `retrofit`.",
+            setting="analyses.source_zones",
+        )
 
 
 def run_analyses(case: Case, *, distributions: bool | None = None) -> list[Outcome]:
     """Run each analysis that the study asks for."""
+    refuse_what_cannot_combine(case.study)
     connectivity, asked = (
         analyse_connectivity(case, distributions=distributions),
         case.study.analyses,
     )
     outcomes = [analyse_damage(case), connectivity]
+    if valves := case.states.system.valves:
+        outcomes.append(describe_valves(case, *valves))
     if case.inputs.zones is not None:
         p_isolated = Estimate.from_columns(connectivity.nodes, "p_isolated")
         outcomes.append(analyse_zones(case, case.inputs.zones, p_isolated))

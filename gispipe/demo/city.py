@@ -52,6 +52,7 @@ def make_city(land: Land) -> dict[str, gpd.GeoDataFrame]:
             shapely.points(streets.xy[plants]),
             NAME=list(_PLANTS),
             CAP_M3D=[capacity for _, capacity in _PLANTS.values()],
+            HEAD_M=[72, 72, 72],
         ),
         "pumps": _layer(
             shapely.points(streets.xy[pumps]), NAME=list(_PUMPS), P_FAIL=[0.03, 0.08, 0.05]

@@ -70,11 +70,22 @@ class Plane:
     def flatten(self, degrees: Floats) -> Floats:
         if self.crs is None or len(degrees) == 0:
             return degrees
+        return np.column_stack(self._projection()(*np.vstack([degrees, degrees[:1]]).T))[:-1]
+
+    def unflatten(self, flat: Floats) -> Floats:
+        """Points of the plane, in the CRS."""
+        assert self.crs is not None
+        geodetic = self.crs.geodetic_crs or self.crs
+        degrees = np.column_stack(self._projection()(flat[:, 0], flat[:, 1], inverse=True))
+        return reproject(
+            degrees / math.degrees(geodetic.axis_info[0].unit_conversion_factor), geodetic, self.crs
+        )
+
+    def _projection(self) -> Proj:
         longitude, latitude = self.degrees(self.centre[None])[0]
-        projection = Proj(
+        return Proj(
             proj="sterea", lon_0=longitude, lat_0=latitude, a=self._ellipsoid.a, b=self._ellipsoid.b
         )
-        return np.column_stack(projection(*np.vstack([degrees, degrees[:1]]).T))[:-1]
 
     def steps(self, degrees: Floats) -> Floats:
         """The distance on the ellipsoid from each point to the next."""

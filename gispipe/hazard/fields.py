@@ -87,6 +87,8 @@ class Shaking:
     exposures: Sequence[Exposure]
     steady: Floats
     """Each component's hazard from whatever is not uncertain."""
+    scale: Floats | None = None
+    """Multiplies each component's whole hazard."""
 
     def hazards(self, seed: int, block: int) -> Callable[[slice], Floats]:
         """For one block, a function from a range of components to their hazard in each sample."""
@@ -112,7 +114,11 @@ class Shaking:
                         exposure.component[rows] - components.start,
                         exposure.hazard(rows, exposure.median[rows, None] * np.exp(residual)),
                     )
-            return total
+            return (
+                total
+                if self.scale is None
+                else np.nan_to_num(total, posinf=1e300) * self.scale[components, None]
+            )
 
         return of
 

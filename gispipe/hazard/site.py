@@ -17,6 +17,7 @@ from gispipe.hazard.ground import ground_along
 from gispipe.hazard.maps import surface_along
 from gispipe.inputs.attributes import Column
 from gispipe.inputs.read import Inputs
+from gispipe.inputs.surfaces import Surface
 from gispipe.study.maps import Hazard
 from gispipe.text import folded
 
@@ -99,9 +100,7 @@ def shaking_at(
             "Give maps or single values, and sites that are on the map.",
             setting="hazard",
         )
-    dots = Lines.from_shapes(
-        shapely.linestrings(np.nan_to_num(np.stack([xy, xy], axis=1))), inputs.pipes.lines.crs
-    )
+    dots = _dots(xy, inputs.pipes.lines)
     if gaps:
         grounds = [replace(ground, outside=ground.outside or UNMAPPED) for ground in grounds]
         surfaces = {
@@ -118,6 +117,23 @@ def shaking_at(
     )
     strongest = first_by(place, -columns[name].values)
     return {key: column.take(strongest) for key, column in columns.items()}
+
+
+def surface_at(surface: Surface, xy: Floats, pipes: Lines, findings: Findings) -> Floats:
+    """A map's values at some points."""
+    cover, each = (
+        surface_along(surface, "", _dots(xy, pipes), len(xy), findings),
+        np.arange(len(xy)),
+    )
+    place, row = cover.rows_at(each, np.zeros(len(xy)), each)
+    return np.take(cover.columns[""].values, row[first_by(place, -cover.columns[""].values[row])])
+
+
+def _dots(xy: Floats, pipes: Lines) -> Lines:
+    """Points as lines of no length, which every map can be laid along."""
+    return Lines.from_shapes(
+        shapely.linestrings(np.nan_to_num(np.stack([xy, xy], axis=1))), pipes.crs
+    )
 
 
 def within_sigma(hazard: Hazard, name: str, columns: dict[str, Column]) -> Floats | None:

@@ -32,7 +32,7 @@ from gispipe.study.base import Attribute, Layer, Settings
 from gispipe.text import folded
 
 Box = tuple[float, float, float, float]
-_COLUMN_SETTINGS = ("column", "id", "node", "from_node", "to_node", "x", "y", "mesh")
+_COLUMN_SETTINGS = ("column", "id", "node", "link", "from_node", "to_node", "x", "y", "mesh")
 _WINDOW_MARGIN_M = 5000
 _CHECKED_FEATURES = 2000
 

@@ -32,6 +32,9 @@ _NUMBERS = {
     "capacity_backward": units.FLOW,
     "roughness": units.ROUGHNESS,
     "velocity": units.VELOCITY,
+    "cost": units.AMOUNT,
+    "critical_distance": units.LENGTH,
+    "priority": units.NUMBER,
     "repair_rate": units.REPAIR_RATE,
     "failure_probability": units.PROBABILITY,
 }

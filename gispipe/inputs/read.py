@@ -36,6 +36,7 @@ class Inputs:
     zones: ZoneSet | None = None
     systems: dict[str, Inputs] = field(default_factory=dict)
     matrix: Matrix | None = None
+    elevation: Surface | None = None
 
     def of_system(self, name: str | None) -> Inputs:
         return self if name is None else self.systems[name]
@@ -84,6 +85,11 @@ def gather_inputs(study: Study, problems: Problems, *, scenario: bool = True) ->
             own = Problems()
             inputs.systems[name] = gather_inputs(other_study(study, name), own, scenario=False)
             own.raise_any()
+    if study.elevation is not None:
+        with problems.gather():
+            inputs.elevation = read_surface(
+                study.elevation, units.HEAD, "elevation", pipes, findings
+            )
     if study.zones is not None:
         with problems.gather():
             inputs.zones = read_zones(study.zones, pipes.lines, findings)
@@ -184,7 +190,7 @@ def _read_network(study: Study, problems: Problems) -> Inputs:
 
 def _read_sites(inputs: Inputs, problems: Problems) -> None:
     study, lines, findings = inputs.study, inputs.pipes.lines, inputs.findings
-    for group in ("sources", "demands", "facilities", "heads"):
+    for group in ("sources", "demands", "facilities", "heads", "valves"):
         for key, settings in entries(group, getattr(study, group)):
             with problems.gather():
                 inputs.sites.append(read_sites(settings, key, lines, findings))

@@ -24,6 +24,10 @@ from gispipe.study.load import load_study
 from gispipe.study.root import Study, data_in
 from gispipe.study.sweep import Catalogue, Rasters, Sweep
 
+PER_SCENARIO = frozenset(
+    {"title", "hazard", "damage", "simulation", "analyses", "events", "output", "sweep"}
+)
+"""The settings in which scenarios can differ and still share one network."""
 _SHOWN_ERRORS = 20
 
 

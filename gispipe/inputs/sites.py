@@ -11,7 +11,7 @@ from gispipe.arrays import Floats, Texts
 from gispipe.errors import Problems, choose_from
 from gispipe.findings import Findings
 from gispipe.geometry.lines import Lines
-from gispipe.inputs.attributes import read_classes, read_flags, read_numbers, read_texts
+from gispipe.inputs.attributes import read_classes, read_flags, read_ids, read_numbers, read_texts
 from gispipe.inputs.crs import report_datum_shift
 from gispipe.inputs.identity import node_ids, unique_ids
 from gispipe.inputs.layers import read_layer, require_map
@@ -29,6 +29,8 @@ _AMOUNTS = {
     "failure_probability": units.PROBABILITY,
     "local_repair_rate": units.REPAIR_RATE,
     "head": units.HEAD,
+    "cost": units.AMOUNT,
+    "critical_distance": units.LENGTH,
     "pumped_head": units.HEAD,
 }
 
@@ -103,13 +105,14 @@ def _attributes(
                 optional = name == "pumped_head" or (
                     name == "failure_probability" and getattr(settings, "fragility", None)
                 )
-                column = read_numbers(
+                amounts[name] = read_numbers(
                     table, attribute, quantity, name, findings, required=not optional
-                )
-                amounts[name] = column.values
+                ).values
     with problems.gather():
         if attribute := getattr(settings, "critical", None):
             classes["critical"] = read_flags(table, attribute, "critical", findings)
+        if column := getattr(settings, "link", None):
+            classes["link"] = read_ids(table, column, "link")
         if attribute := getattr(settings, "land_use", None):
             classes["land_use"] = read_classes(table, attribute, "land_use", findings).shown()
     if isinstance(settings, Facilities):

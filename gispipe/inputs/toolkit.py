@@ -15,6 +15,7 @@ from epanet import toolkit
 from gispipe.errors import InputError, Problem
 
 _MOST_ERRORS = 20
+_KW_PER_HP = 0.7457
 
 
 @contextmanager
@@ -31,11 +32,27 @@ def open_model(text: str, file: str) -> Iterator[Any]:
                 with suppress(Exception):
                     toolkit.close(project)
                 raise _rejection(report, str(error), text, file) from None
-            toolkit.setflowunits(project, toolkit.CMD)
-            toolkit.setoption(project, toolkit.PRESS_UNITS, toolkit.METERS)
+            _to_metric(project)
             yield project
         finally:
             toolkit.deleteproject(project)
+
+
+def _to_metric(project: Any) -> None:
+    links = range(1, toolkit.getcount(project, toolkit.LINKCOUNT) + 1)
+    pumps = [link for link in links if toolkit.getlinktype(project, link) == toolkit.PUMP]
+    in_horsepower = toolkit.getflowunits(project) <= toolkit.AFD
+    power = {pump: toolkit.getlinkvalue(project, pump, toolkit.PUMP_POWER) for pump in pumps}
+    toolkit.setflowunits(project, toolkit.CMD)
+    toolkit.setoption(project, toolkit.PRESS_UNITS, toolkit.METERS)
+    for pump, value in power.items():
+        # The toolkit converts all else, but would read a pump's horsepower as kilowatts.
+        if (
+            in_horsepower
+            and value > 0
+            and toolkit.getpumptype(project, pump) in (toolkit.CONST_HP, toolkit.NOCURVE)
+        ):
+            toolkit.setlinkvalue(project, pump, toolkit.PUMP_POWER, value * _KW_PER_HP)
 
 
 def _rejection(report: Path, summary: str, text: str, file: str) -> InputError:

@@ -15,6 +15,7 @@ from gispipe.inputs.pipes import PipeSet
 from gispipe.inputs.sites import SiteSet
 from gispipe.network.contacts import SAME_PLACE_M
 from gispipe.network.wiring import Wiring
+from gispipe.study.network import Valves
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Attached:
     sites: SiteSet
     site: Ints
     node: Ints
+    link: Ints | None = None
+    """For valves: the link that each is on, or -1 for one that is on the node itself."""
 
 
 @dataclass(frozen=True)
@@ -57,9 +60,22 @@ def attach_by_geometry(
         wiring = wiring.with_nodes_at(pipes, line[clear], at[clear], shortest=SAME_PLACE_M)
     attached = []
     for sites, (site, node), landing in zip(sets, inside, landings, strict=True):
+        if isinstance(sites.settings, Valves):
+            attached.append(_valves_on(wiring, pipes, sites, landing))
+            continue
         pairs = np.append(site, landing.site), np.append(node, _nearer_end(wiring, pipes, landing))
         attached.append(Attached(sites, *np.unique(pairs, axis=1)))
     return wiring, attached
+
+
+def _valves_on(wiring: Wiring, pipes: PipeSet, sites: SiteSet, landing: _Landing) -> Attached:
+    node, link = (
+        _nearer_end(wiring, pipes, landing),
+        wiring.span_link[wiring.spans.holding(landing.line, landing.at)],
+    )
+    place = pipes.lines.points_at(landing.line, landing.at, pipes.lines.flat)
+    on_node = np.hypot(*(on_plane(pipes, wiring.node_xy[node]) - place).T) <= 10 * SAME_PLACE_M
+    return Attached(sites, landing.site, node, np.where(on_node, -1, link))
 
 
 def on_plane(pipes: PipeSet, xy: Floats) -> Floats:

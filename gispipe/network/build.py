@@ -55,6 +55,16 @@ class Layout:
         """Values by pipe, for each link."""
         return np.append(values, connectors)[np.minimum(self.wiring.row, pipes.pipe_count)]
 
+    def link_values(self, name: str, *, connectors: float = np.nan) -> Floats:
+        """A number that the pipes have, by link; NaN where it is not given."""
+        pipes = self.finder.pipes
+        values = (
+            pipes.attributes[name].values
+            if name in pipes.attributes
+            else np.full(pipes.pipe_count, np.nan)
+        )
+        return self.by_link(pipes, values, connectors=connectors)
+
     def nodes_named(self, positions: Sequence[Position], setting: str) -> Ints:
         """The nodes that a study picks. A site's id picks all of that site's nodes."""
         wanted = pd.Index([position.id for position in positions], dtype=object).difference(

@@ -30,8 +30,12 @@ def stream_keys(seed: int, kind: str, ids: Texts) -> Ints:
     hashes = pd.util.hash_array(
         np.asarray(ids, dtype=object), hash_key=f"{kind:.<16}"[:16], categorize=False
     )
-    salt = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
-    return np.asarray(hashes ^ salt)
+    return np.asarray(hashes ^ salt(seed))
+
+
+def salt(seed: int) -> Any:
+    """The seed's part of every key."""
+    return np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
 
 
 def hazard_of(probability: Floats) -> Floats:

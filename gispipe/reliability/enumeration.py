@@ -9,6 +9,7 @@ from gispipe.arrays import Floats, Ints
 from gispipe.reliability.bits import pack
 from gispipe.reliability.correlation import Correlation, Factors
 from gispipe.reliability.states import Batch, DamageStates
+from gispipe.reliability.system import System
 
 _MOST_COMPONENTS = 16
 _MOST_FOR_GENZ = 7
@@ -38,11 +39,17 @@ def why_not_enumerable(states: DamageStates) -> str | None:
     return None
 
 
+def all_patterns(system: System, uncertain: Ints) -> Batch:
+    """A sample for each pattern of some components; bit i of its number says that the i-th has failed."""
+    failed = np.tile(system.probability >= 1, (2 ** len(uncertain), 1))
+    for bit, component in enumerate(uncertain):
+        failed[:, component] = np.arange(len(failed)) >> bit & 1
+    return Batch.of(system, pack(failed), len(failed))
+
+
 def enumerate_states(states: DamageStates) -> tuple[Batch, Floats, str]:
     """All the states, their probabilities, and the name of the method that gave those."""
     system, uncertain = states.system, _uncertain(states)
-    failed = np.tile(system.probability >= 1, (2 ** len(uncertain), 1))
-    failed[:, uncertain] = np.arange(len(failed))[:, None] >> np.arange(len(uncertain)) & 1
     links = uncertain[uncertain < system.network.link_count]
     correlation, p, method = states.correlation, system.probability[links], "exact"
     if correlation is None or len(links) < 2:
@@ -53,14 +60,14 @@ def enumerate_states(states: DamageStates) -> tuple[Batch, Floats, str]:
         of_links, method = _by_genz(p, correlation.matrix(links), states.seed), "genz"
     of_others = _independent(system.probability[uncertain[len(links) :]])
     return (
-        Batch.of(system, pack(failed), len(failed)),
+        all_patterns(system, uncertain),
         np.outer(of_others, of_links).ravel(),
         method,
     )
 
 
 def _independent(p: Floats) -> Floats:
-    """The probability of each pattern; bit i of its number says that component i has failed."""
+    """The probability of each pattern, numbered as in `all_patterns`."""
     patterns = np.ones(1)
     for chance in p:
         patterns = np.concatenate([patterns * (1 - chance), patterns * chance])

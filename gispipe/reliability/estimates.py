@@ -112,3 +112,10 @@ class Tally:
             | proportion(counts, self.samples).columns("probability")
             | proportion(at_least, self.samples).columns("exceedance")
         )
+
+
+def normal_mean(total: Any, squares: Any, samples: int) -> Estimate:
+    """The mean of values that are zero or more and have no upper bound."""
+    mean = total / samples
+    margin = Z95 * np.sqrt(np.maximum(squares / samples - mean**2, 0) / max(samples - 1, 1))
+    return Estimate(mean, np.maximum(mean - margin, 0), mean + margin)

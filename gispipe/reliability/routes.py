@@ -121,3 +121,18 @@ def shortest_routes(
                 _push(keys, nodes, size, further, there)
                 size += 1
     return reached
+
+
+def undamaged_routes(network: Network) -> Routes:
+    """The shortest routes from the sources before the earthquake; by count of links if lengths are unknown."""
+    graph = Graph.of(network)
+    routes, length = empty_routes(graph), np.nan_to_num(network.length_m, nan=1)
+    shortest_routes(
+        graph,
+        length,
+        np.zeros(network.link_count, bool),
+        np.zeros(network.node_count, bool),
+        np.flatnonzero(network.is_source),
+        routes,
+    )
+    return routes

@@ -34,10 +34,15 @@ class Sampler:
     max_minutes: float = math.inf
     advice: str = "Lower simulation.samples"
     """What to do instead, if it would take too long."""
+    blocks: int | None = None
+    """The blocks in a batch. By default, as many as suit the network's size."""
 
     @property
     def _batch_samples(self) -> int:
-        return BLOCK * min(max(_ROWS_PER_BATCH // max(len(self.states.keys), 1), 1), _MOST_BLOCKS)
+        return BLOCK * (
+            self.blocks
+            or min(max(_ROWS_PER_BATCH // max(len(self.states.keys), 1), 1), _MOST_BLOCKS)
+        )
 
     def _draw(self, start: int) -> Batch:
         return self.states.draw(start // BLOCK, min(self._batch_samples, self.samples - start))

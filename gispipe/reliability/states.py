@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -96,6 +97,10 @@ class DamageStates:
             draws.stream_keys(seed, "link", system.ids[:links]),
             draws.stream_keys(seed, "event", system.ids[links:]),
         )
+        self._set_hazards()
+
+    def _set_hazards(self) -> None:
+        system, correlation, shaking = self.system, self.correlation, self.shaking
         self.hazard = draws.hazard_of(system.probability)
         self._correlated = len(correlation.own_sd) if correlation else 0
         plain = np.where(
@@ -111,6 +116,20 @@ class DamageStates:
         if self.shaking:
             return "uncertain shaking makes failures correlated"
         return "the links' failures are correlated" if self.correlation else None
+
+    def scaled(self, factor: Floats, seed: int) -> DamageStates:
+        """With each component's hazard multiplied, and perhaps other draws."""
+        states, links = copy.copy(self), self.network.link_count
+        p = np.where(
+            factor == 1, self.system.probability, 1 - (1 - self.system.probability) ** factor
+        )
+        states.system = replace(
+            self.system, link_p=p[:links], events=replace(self.system.events, probability=p[links:])
+        )
+        states.shaking = self.shaking and replace(self.shaking, scale=factor)
+        states.seed, states.keys = seed, self.keys ^ draws.salt(self.seed) ^ draws.salt(seed)
+        states._set_hazards()
+        return states
 
     def draw(self, first_block: int, samples: int) -> Batch:
         failed = draws.draw_failures(

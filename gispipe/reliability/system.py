@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from gispipe.arrays import Bools, Floats, Ints, Texts
+from gispipe.kernels import kernel
 from gispipe.network.graph import Network
 from gispipe.reliability.bits import WORDS, Bits
 from gispipe.reliability.reach import Reach
@@ -109,6 +110,8 @@ class Events:
     ids: Texts = field(default_factory=lambda: np.empty(0, dtype=object))
     probability: Floats = field(default_factory=lambda: np.empty(0))
     is_external: Bools = field(default_factory=lambda: np.empty(0, dtype=bool))
+    cost: Floats = field(default_factory=lambda: np.empty(0))
+    """Of renewal; infinite for what cannot be renewed."""
 
 
 @dataclass(frozen=True)
@@ -122,6 +125,8 @@ class System:
     feeders: tuple[Feeder, ...] = ()
     never_fail: Ints = field(default_factory=_no_ints)
     """Connectors. Unlike a pipe whose probability happens to be zero, they are in no cut set."""
+    valves: tuple[Ints, Ints] | None = None
+    """The valve segment of each link, and of each node (-1 for none)."""
 
     @functools.cached_property
     def ids(self) -> Texts:
@@ -139,9 +144,9 @@ class System:
     def external(self) -> Ints:
         return self.network.link_count + np.flatnonzero(self.events.is_external)
 
-    @property
+    @functools.cached_property
     def failing_nodes(self) -> Ints:
-        return self.stops.nodes
+        return self.stops.nodes if self.valves is None else np.arange(self.network.node_count)
 
     @property
     def own(self) -> Feeder:
@@ -162,4 +167,22 @@ class System:
                     feeder.stops.stopped(failed, unfed),
                 )
             )
-        return failed, self.stops.stopped(failed, unfed)
+        stopped = self.stops.stopped(failed, unfed)
+        if self.valves is None:
+            return failed, stopped
+        of_link, of_node = self.valves
+        shut = _shut_segments(failed, of_link)
+        nodes = shut.take(of_node, axis=1)
+        nodes[:, self.stops.nodes] |= stopped
+        return shut.take(of_link, axis=1), nodes
+
+
+@kernel
+def _shut_segments(failed: Bits, of_link: Ints) -> Bits:
+    """The samples in which each segment has a break, with a last row that never does."""
+    shut = np.zeros((len(failed), of_link.max() + 2, WORDS), np.uint64)
+    for block in range(len(failed)):
+        for link in range(len(of_link)):
+            for word in range(WORDS):
+                shut[block, of_link[link], word] |= failed[block, link, word]
+    return shut

@@ -19,8 +19,8 @@ def assemble(case: Case, outcomes: Sequence[Outcome]) -> Result:
     pipes, layout = case.inputs.pipes, case.layout
     earlier = case.inputs.findings, layout.findings, case.damage.findings, case.findings
     findings = Findings(*earlier, *(outcome.findings for outcome in outcomes))
-    if case.study.sweep is not None and not getattr(
-        getattr(case.study.analyses, "retrofit", None), "over_sweep", False
+    if case.study.sweep is not None and not (
+        case.study.analyses.retrofit and case.study.analyses.retrofit.over_sweep
     ):
         findings.note(
             "unused_setting",

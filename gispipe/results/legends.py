@@ -26,8 +26,10 @@ CATEGORIES = (
     "#000000",
 )
 NO_VALUE = "#5ab4ac"
+LEFT_ALONE = "#dcdcdc"
 _NAMED_COLOURS = {
     "severity": {"error": "#000000", "warning": "#d55e00", "info": "#56b4e9"},
+    "fails": {"true": "#d55e00", "false": "#56b4e9"},
     "connected": {"true": "#0072b2", "false": "#d55e00"},
 }
 
@@ -44,6 +46,16 @@ TITLES = {
     "connected": "Has a source before the earthquake",
     "severity": "Severity",
     "kind": "Kind",
+    "retrofit_order": "Order of renewal",
+    "retrofit_rate": "Share renewed",
+    "k_km": "Failing area saved per km of critical distance (km)",
+    "fails": "The criterion is missed",
+    "critical_distance_km": "Critical distance (km)",
+    "days_without_water": "Expected days without water",
+    "demand_delivered": "Share of demand delivered",
+    "p_pressure_ok": "Probability of enough pressure",
+    "pressure_m": "Mean pressure (m)",
+    "demand_share": "Share of demand",
     "p_fail_mean": "Mean probability of failure",
     "p_fail_worst": "Worst probability of failure",
     "p_isolated_mean": "Mean probability of isolation",
@@ -75,6 +87,9 @@ STYLED = {
         "p_fail_mean",
         "p_fail_worst",
         "worst_scenario",
+        "retrofit_order",
+        "retrofit_rate",
+        "k_km",
         "criticality",
         "birnbaum",
         "max_flow_gap_m3d",
@@ -88,6 +103,10 @@ STYLED = {
         "annual_isolation_rate",
         "p_isolated_own",
         "p_isolated_external",
+        "days_without_water",
+        "demand_delivered",
+        "p_pressure_ok",
+        "pressure_m",
         "serviceability",
         "expected_supply_m3d",
         "redundancy_re",
@@ -96,17 +115,32 @@ STYLED = {
         "connected",
     ),
     "outage_links": ("saturation", "flow_m3d"),
+    "valve_segments": ("demand_share", "expected_repairs"),
+    "source_region": ("fails",),
+    "source_cells": ("fails",),
+    "influence_zones": ("critical_distance_km",),
     "outage_nodes": ("supply_share",),
     "zones": ("demand_isolated", "people_isolated", "repair_rate_km", "outage_share"),
     "findings": ("severity", "kind"),
 }
 """The columns of each layer that get a style. The first that is present is the default."""
-_HIGH_IS_GOOD = ("serviceability", "redundancy_re", "redundancy_rz", "supply_share")
+_HIGH_IS_GOOD = (
+    "serviceability",
+    "redundancy_re",
+    "redundancy_rz",
+    "supply_share",
+    "retrofit_order",
+    "demand_delivered",
+    "p_pressure_ok",
+    "pressure_m",
+)
 _NO_VALUE_WORDS = {
     "p_isolated": "No source before the earthquake",
     "serviceability": "No demand",
     "saturation": "Out",
     "flow_m3d": "Out",
+    "retrofit_order": "Not renewed",
+    "demand_delivered": "No demand",
 }
 
 
@@ -152,6 +186,8 @@ def legend_of(column: str, values: pd.Series) -> Legend:
     """Classes with round limits for numbers, and one for each value of anything else."""
     title = TITLES.get(column, column)
     other = Entry(_NO_VALUE_WORDS.get(column, "No value"), NO_VALUE, 0.2)
+    if column == "retrofit_order":
+        other = Entry(other.label, LEFT_ALONE, 0)
     if values.dtype.kind not in "iuf":
         common = sorted(_as_text(values).value_counts().index[: 3 * len(CATEGORIES)])
         colours = _NAMED_COLOURS.get(column) or dict(zip(common, itertools.cycle(CATEGORIES)))
@@ -169,6 +205,8 @@ def legend_of(column: str, values: pd.Series) -> Legend:
         if len(limits) > 2
         else [2 * (limits[-1] > 0)]
     )
+    if column == "retrofit_order":  # Even the last to be renewed must stand out from the rest.
+        steps = np.linspace(1, len(RAMP) - 1, len(limits) - 1).round().astype(int)
     entries = []
     for (low, high), step in zip(
         itertools.pairwise(limits), steps[:: -1 if column in _HIGH_IS_GOOD else 1], strict=True

@@ -81,9 +81,23 @@ def answer(layers: Mapping[str, pd.DataFrame]) -> list[str]:
     shares = {
         "demand_supplied": "Once breaks are valved off, {} of demand can be supplied.",
         "outage_demand_supplied": "With the given outage, {} of demand is supplied.",
+        "demand_delivered": "Before any valve is shut, {} of demand is delivered.",
+        "source_zone_unreliability": "An earthquake in {} of the source region would miss the criterion.",
+        "source_zone_reliability_improved": "The budget makes {} of the source region safe.",
         "max_flow_ratio": "The maximum flow averages {} of what it was.",
     }
     lines += [text.format(share(metric)) for metric, text in shares.items() if metric in value]
+    if "days_to_100" in value:
+        lines.append(
+            f"On average 90% of demand has water by day {value['days_to_90']:.3g}, "
+            f"and all of it by day {value['days_to_100']:.3g}."
+        )
+    if "retrofit_cost" in value:
+        count = counted(len(layers["retrofit_plan"]), "component")
+        lines.append(
+            f"Renewing {count} for {figure(value['retrofit_cost'])} "
+            f"brings the demand cut off down to {share('retrofit_demand_isolated')}."
+        )
     for row in list(layers.get("countermeasures", pd.DataFrame()).itertuples())[1:]:
         stage = f"Stage {row.stage}, with" if row.stage else "With"
         lines.append(

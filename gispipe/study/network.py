@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from gispipe.study import units
 from gispipe.study.base import Attribute, Layer, Name, NonNegative, OneOrMore, Settings, measured
+from gispipe.study.damage import Factor
 from gispipe.study.dependence import Choice, Fragility, PowerLoss
 
 
@@ -83,6 +84,14 @@ class Pipes(Links):
     """The Hazen-Williams coefficient C."""
     velocity: Annotated[Attribute | None, measured(units.VELOCITY)] = None
     """A design velocity, which with the diameter gives a capacity where there is no other."""
+    cost: Annotated[Attribute | None, measured(units.AMOUNT)] = None
+    """The cost of renewing the whole pipe."""
+    cost_per_km: Factor | None = None
+    """For pipes with no `cost`: one number, or bands of diameter in mm, as in `{from 0: 80, from 300: 150}`."""
+    critical_distance: Annotated[Attribute | None, measured(units.LENGTH)] = None
+    """The pipe fails when an earthquake starts within this distance of it."""
+    priority: Annotated[Attribute | None, measured(units.NUMBER)] = None
+    """Your own order of repair, the least first."""
     attributes: dict[Name, Attribute] = {}
     """Further attributes by name, for factor tables of your own."""
     repair_rate: Annotated[Attribute | None, measured(units.REPAIR_RATE)] = None
@@ -177,6 +186,10 @@ class Facilities(Sites):
     """An event tree for its losing power."""
     fails_when: Choice | None = None
     """An AND/OR expression of `events` and `systems` that also stops it."""
+    cost: Annotated[Attribute | None, measured(units.AMOUNT)] = None
+    """The cost of renewing it. Without one, a retrofit leaves it alone."""
+    critical_distance: Annotated[Attribute | None, measured(units.LENGTH)] = None
+    """It fails when an earthquake starts within this distance of it."""
 
 
 class Sources(Facilities):
@@ -184,6 +197,8 @@ class Sources(Facilities):
 
     capacity: Annotated[Attribute | None, measured(units.FLOW)] = None
     """The most that each can supply. Unlimited by default."""
+    head: Annotated[Attribute | None, measured(units.HEAD)] = None
+    """Its water level, for an EPANET model that is made from this network."""
 
 
 class Demands(Sites):
@@ -199,6 +214,15 @@ class Demands(Sites):
     """The class of land use, for a strategy that serves some first."""
     local_repair_rate: Annotated[Attribute | None, measured(units.REPAIR_RATE)] = None
     """Repairs per km of local pipes that are not in the network, for `shut_off_above`."""
+
+
+class Valves(Sites):
+    """Isolation valves: points on the pipes, or a table of `node` and `link`."""
+
+    link: Name | None = None
+    """With `node`, the column of the links that the valves are on. Without it, a valve shuts all its node's links."""
+    within_m: NonNegative = 5.0
+    """How far a valve may be from its pipe."""
 
 
 class Heads(Sites):

@@ -12,12 +12,13 @@ import pandas as pd
 from pydantic import Field, PrivateAttr
 
 from gispipe.errors import InputError, Problem
+from gispipe.study import units
 from gispipe.study.analyses import Analyses
-from gispipe.study.base import FilePath, Name, OneOrMore, Settings
+from gispipe.study.base import FilePath, Name, OneOrMore, Settings, measured
 from gispipe.study.damage import DamageSettings
 from gispipe.study.dependence import Event
-from gispipe.study.maps import Hazard, Liquefaction, Soil, Zones
-from gispipe.study.network import Demands, Facilities, Heads, Joining, Links, Pipes, Sources
+from gispipe.study.maps import Hazard, Liquefaction, Soil, Surface, Zones
+from gispipe.study.network import Demands, Facilities, Heads, Joining, Links, Pipes, Sources, Valves
 from gispipe.study.origin import Origin
 from gispipe.study.simulation import Simulation
 from gispipe.study.sweep import Sweep
@@ -72,6 +73,10 @@ class Study(Settings):
     """Events outside the network, by name, for a site's `fails_when`."""
     systems: dict[Name, OtherSystem] = {}
     """Other networks by name. In `fails_when`, `NAME:ID` is that one of its nodes has no supply."""
+    valves: OneOrMore[Valves] = ()
+    """Isolation valves. With them, a break shuts its whole valve segment."""
+    elevation: Annotated[Surface | None, measured(units.HEAD)] = None
+    """Ground levels, for an EPANET model that is made from this network."""
     heads: OneOrMore[Heads] = ()
     """Water levels, for capacities."""
     soil: Soil | None = None

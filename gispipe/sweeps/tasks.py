@@ -17,12 +17,12 @@ from gispipe.hazard.cover import Cover
 from gispipe.hazard.grids import detached
 from gispipe.hazard.ground import ground_along
 from gispipe.inputs.read import Inputs, ScenarioFiles, gather_inputs, read_scenario_files
+from gispipe.inputs.scenarios import PER_SCENARIO
 from gispipe.network.build import Layout, lay_out
 from gispipe.results.layers import damage_columns, summary_table
 from gispipe.study.root import Study
 
 Tables = dict[str, pd.DataFrame]
-_PER_SCENARIO = {"title", "hazard", "damage", "simulation", "analyses", "events", "output", "sweep"}
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,13 @@ class Job:
 def shared_part(study: Study) -> Study:
     """The settings that must be equal for two scenarios to share a base."""
     return Study.model_construct(
-        **{name: value for name, value in study if name not in _PER_SCENARIO}
+        **{name: value for name, value in study if name not in PER_SCENARIO}
     )
 
 
 def refuse_unsweepable(study: Study) -> None:
     """Some analyses draw maps of their own, or span scenarios themselves."""
-    if single := study.analyses.given("outage", "countermeasures"):
+    if single := study.analyses.given("outage", "countermeasures", "retrofit", "source_zones"):
         fix = f"Set analyses.{single[0]} to false for the sweep, and use `gispipe run` for it."
         raise bad_input(f"a sweep cannot run {single[0]}", fix, setting=f"analyses.{single[0]}")
 
@@ -63,6 +63,8 @@ def build_base(study: Study) -> Base:
     inputs = gather_inputs(study, problems, scenario=False)
     problems.raise_any()
     ground = [ground_along(each, inputs.pipes.lines, inputs.findings) for each in inputs.ground]
+    if inputs.elevation is not None:
+        inputs.elevation = detached(inputs.elevation, inputs.pipes.lines)
     return Base(inputs, lay_out(inputs), ground)
 
 
@@ -78,7 +80,7 @@ def prepare(base: Base, study: Study, *, distributions: bool) -> Job:
         }
         for system, surfaces in files.hazards.items()
     }
-    settings = {name: getattr(study, name) for name in _PER_SCENARIO}
+    settings = {name: getattr(study, name) for name in PER_SCENARIO}
     settings["simulation"] = study.simulation.model_copy(
         update={"threads": study.simulation.threads or 1}
     )

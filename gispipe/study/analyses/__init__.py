@@ -1,12 +1,14 @@
 """The settings of each analysis."""
 
-from typing import Any
+from typing import Any, Self
 
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 
+from gispipe.study.analyses.aftermath import Hydraulics, Restoration
 from gispipe.study.analyses.connectivity import Connectivity
 from gispipe.study.analyses.flow import MaxFlow, Outage, Redundancy, Serviceability
 from gispipe.study.analyses.importance import Countermeasures, CutSets, Importance
+from gispipe.study.analyses.planning import Retrofit, SourceZones
 from gispipe.study.base import Settings
 
 
@@ -29,6 +31,22 @@ class Analyses(Settings):
     """The least sets of failures that isolate chosen nodes."""
     countermeasures: Countermeasures | None = None
     """Alternatives compared on the same draws."""
+    retrofit: Retrofit | None = None
+    """What to renew within a budget."""
+    source_zones: SourceZones | None = None
+    """Reliability over where an earthquake may start."""
+    hydraulics: Hydraulics | None = None
+    """Pressure just after the earthquake."""
+    restoration: Restoration | None = None
+    """The days until water is back."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.retrofit and self.source_zones and self.source_zones.budget is not None:
+            raise ValueError(
+                "retrofit and source_zones.budget would both write retrofit_rate\nRun them in two studies."
+            )
+        return self
 
     @field_validator("*", mode="before")
     @classmethod

@@ -1,0 +1,36 @@
+# Pressure in the made-up city just after a weaker earthquake, and the days until water is back.
+# `gispipe export` writes this network as an EPANET file.
+title: Demo city, hydraulics and restoration (made up)
+
+pipes:
+  path: ../data/demo_city/pipes.shp
+  id: PIPE_ID
+  material: MAT
+  diameter: {column: DIA_MM, unit: mm}
+  roughness: 120
+sources:
+  path: ../data/demo_city/plants.shp
+  id: NAME
+  capacity: {column: CAP_M3D, unit: m3/d}
+  head: {column: HEAD_M, unit: m}
+facilities:                       # The plateau has no water when its pumps fail.
+  path: ../data/demo_city/pumps.shp
+  id: NAME
+  failure_probability: P_FAIL
+demands:
+  path: ../data/demo_city/districts.shp
+  id: NAME
+  demand: {column: DEMAND_M3D, unit: m3/d}
+  population: PEOPLE
+
+zones: {path: ../data/demo_city/districts.shp, id: NAME}
+
+elevation: {path: ../data/demo_city/elevation.tif, unit: m, sampling: bilinear}
+
+hazard:
+  pgv: {value: 25, unit: cm/s}
+damage: {model: hazus}
+
+analyses:
+  hydraulics: {samples: 100}
+  restoration: {crews: 5, priority: most-demand, facility_days: 4, samples: 1000}

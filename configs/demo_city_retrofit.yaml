@@ -1,0 +1,33 @@
+# What to renew first in the made-up city, with 5% of the cost of renewing everything.
+title: Demo city, retrofit (made up)
+
+pipes:
+  path: ../data/demo_city/pipes.shp
+  id: PIPE_ID
+  material: MAT
+  diameter: {column: DIA_MM, unit: mm}
+  cost_per_km: {from 0: 80, from 200: 110, from 400: 220}    # millions of yen, made up
+sources:
+  path: ../data/demo_city/plants.shp
+  id: NAME
+  capacity: {column: CAP_M3D, unit: m3/d}
+facilities:                       # The plateau has no water when its pumps fail.
+  path: ../data/demo_city/pumps.shp
+  id: NAME
+  failure_probability: P_FAIL
+  cost: 150
+demands:
+  path: ../data/demo_city/districts.shp
+  id: NAME
+  demand: {column: DEMAND_M3D, unit: m3/d}
+  population: PEOPLE
+
+zones: {path: ../data/demo_city/districts.shp, id: NAME}
+
+soil: {path: ../data/demo_city/soil.shp, class: GROUND}
+hazard:
+  pga: {path: ../data/demo_city/pga.tif, unit: gal}
+damage: {model: isoyama-katayama}
+
+analyses:
+  retrofit: {budget_share: 0.05, material: DIP, rate_factor: 0.1}

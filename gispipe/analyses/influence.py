@@ -1,0 +1,206 @@
+"""Critical distances, and the circles and cells that they draw on the source region."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from gispipe.analyses.case import Case, MapLayer
+from gispipe.analyses.costs import table_by_segment
+from gispipe.arrays import Floats, Ints, Shapes, first_by, spread
+from gispipe.errors import bad_input, listing
+from gispipe.geometry.polygons import polygon_parts
+from gispipe.hazard.earthquake import si_midorikawa
+from gispipe.inputs.layers import polygons_of, read_layer, shapes_in
+from gispipe.network.attach import on_plane
+from gispipe.planning.source_zones import Zones
+from gispipe.reliability.bits import unpack
+from gispipe.reliability.system import Events, Stops, System
+from gispipe.study import units
+from gispipe.study.analyses.planning import CriticalIntensity, SourceZones
+from gispipe.study.damage import Factor
+from gispipe.study.network import Facilities
+
+KEY = "analyses.source_zones"
+_PIECE_M = 250
+_MOST_CIRCLES = 200_000
+_MOST_WITH_CELLS = 100
+_EPICENTRAL_KM = np.concatenate([[0], np.geomspace(0.01, 3000, 20_000)])
+
+
+@dataclass(frozen=True)
+class Influence:
+    """The zones, with what is needed to draw them and to price their components."""
+
+    zones: Zones
+    region: shapely.Geometry
+    site_cost: Floats
+
+
+def influence_of(case: Case, settings: SourceZones) -> Influence:
+    """Circles along each link, and one around each site that has a critical distance."""
+    pipes, network = case.inputs.pipes, case.network
+    table = read_layer(settings.region, f"{KEY}.region", case.findings)
+    if len(polygons_of(table, pipes.lines, case.findings).parts) == 0:
+        raise table.error("it has no polygons", "Use a layer of polygons.", "path")
+    fine = shapely.segmentize(
+        table.shapes, np.nanmax(np.append(shapely.length(table.shapes), 1e-9)) / 400
+    )
+    flat = shapely.transform(
+        shapes_in(replace(table, shapes=fine), pipes.lines.crs), lambda xy: on_plane(pipes, xy)
+    )
+    region = shapely.union_all(polygon_parts(shapely.make_valid(flat))[0])
+
+    component, centre, radius = ([part] for part in _link_circles(case, settings))
+    ids, costs, pairs = list[str](), list[float](), list[tuple[int, int]]()
+    for group in case.layout.sites_of(Facilities):
+        for site in np.unique(group.site) if "critical_distance" in group.sites.amounts else ():
+            nodes, index = group.node[group.site == site], network.link_count + len(ids)
+            ids.append(
+                f"node:{group.sites.ids[site] if group.sites.is_named else min(network.node_ids[nodes])}"
+            )
+            costs.append(
+                float(group.sites.amounts["cost"][site])
+                if "cost" in group.sites.amounts
+                else np.nan
+            )
+            pairs += [(index, node) for node in nodes]
+            component.append(np.array([index]))
+            centre.append(
+                on_plane(pipes, case.layout.wiring.node_xy[nodes].mean(axis=0, keepdims=True))
+            )
+            radius.append(group.sites.amounts["critical_distance"][[site]])
+    stops = np.array(pairs, dtype=np.int64).reshape(-1, 2)
+    events = Events(np.array(ids, dtype=object), np.zeros(len(ids)), np.zeros(len(ids), dtype=bool))
+    system = System(
+        network,
+        np.zeros(network.link_count),
+        events,
+        Stops(stops[:, 0], stops[:, 1]),
+        valves=case.states.system.valves,
+    )
+    weight, allowed = network.demand, 1 - (settings.demand_share or 1)
+    if settings.nodes is not None:
+        weight = np.bincount(
+            case.supplied_nodes(settings.nodes, f"{KEY}.nodes"), minlength=network.node_count
+        ).astype(float)
+    zones = Zones(
+        system,
+        np.concatenate(component),
+        np.vstack(centre),
+        np.concatenate(radius),
+        region,
+        weight,
+        allowed,
+    )
+    return Influence(zones, region, np.array(costs))
+
+
+def _link_circles(case: Case, settings: SourceZones) -> tuple[Ints, Floats, Floats]:
+    pipes, segments = case.inputs.pipes, case.damage.segments
+    stated = pipes.attributes.get("critical_distance")
+    radius = np.full(len(segments), np.nan) if stated is None else stated.values[segments.pipe]
+    if (critical := settings.critical_intensity) is not None:
+        table = Factor.model_construct(
+            by=critical.by or ("soil", "material"), values=critical.values
+        )
+        intensity = table_by_segment(case, table, np.isnan(radius), f"{KEY}.critical_intensity")
+        radius = np.where(np.isnan(radius), critical_distance_m(critical, intensity), radius)
+    stretches = segments.stretches
+    if (unknown := np.isnan(radius) | ((stretches.line < 0) & (radius > 0))).any():
+        cause = f"pipe {listing(pipes.ids[np.unique(segments.pipe[unknown])])} has no critical distance, or no geometry"
+        raise bad_input(
+            cause, f"Give pipes.critical_distance or {KEY}.critical_intensity.", setting=KEY
+        )
+    counts = np.maximum(np.ceil(stretches.length / _PIECE_M - 1e-6), 1).astype(np.int64) * (
+        radius > 0
+    )
+    if counts.sum() > _MOST_CIRCLES:
+        cause = f"the source-zone method would take hours for {counts.sum():,} stretches of pipe"
+        raise bad_input(
+            cause, "Study the trunk mains alone, or use analyses.retrofit.", setting=KEY
+        )
+    segment, rank = spread(counts)
+    at = stretches.start[segment] + (rank + 0.5) / counts[segment] * stretches.length[segment]
+    return (
+        segments.link[segment],
+        pipes.lines.points_at(stretches.line[segment], at, pipes.lines.flat),
+        radius[segment],
+    )
+
+
+def critical_distance_m(settings: CriticalIntensity, intensity: Floats) -> Floats:
+    """The epicentral distance at which Si and Midorikawa's median falls to each intensity."""
+    shaking = si_midorikawa(
+        settings.intensity,
+        settings.magnitude,
+        settings.depth_km,
+        settings.kind,
+        np.hypot(_EPICENTRAL_KM, settings.depth_km),
+    )
+    return np.asarray(
+        1e3
+        * np.interp(
+            -units.INTENSITIES[settings.intensity].convert(intensity, settings.unit),
+            -shaking,
+            _EPICENTRAL_KM,
+        )
+    )
+
+
+def zone_layers(case: Case, influence: Influence, strips: Floats) -> dict[str, MapLayer]:
+    """The influence zones, the failing region and, for a small system, the cells."""
+    zones, plane = influence.zones, case.inputs.pipes.lines.plane
+    widest = first_by(zones.component, -zones.radius)
+    components = zones.component[widest]
+    few = len(components) <= _MOST_WITH_CELLS
+    circles = shapely.buffer(
+        shapely.points(zones.centre), zones.radius, quad_segs=64 if few else 12
+    )
+    shapes = np.array(
+        [shapely.union_all(part) for part in np.split(circles, zones.first[components])[1:]],
+        dtype=object,
+    )
+    shapes = shapely.intersection(shapes, influence.region)
+
+    def layer(columns: dict[str, object], flat: Shapes) -> MapLayer:
+        parts, owner = polygon_parts(flat)
+        placed = np.full(len(flat), None, dtype=object)
+        if len(parts):
+            shapely.multipolygons(
+                shapely.transform(parts, plane.unflatten), indices=owner, out=placed
+            )
+        return MapLayer(columns | {"area_km2": shapely.area(flat) / 1e6}, placed)
+
+    layers = {
+        "influence_zones": layer(
+            {
+                "component": zones.system.ids[components],
+                "critical_distance_km": zones.radius[widest] / 1e3,
+            },
+            shapes,
+        )
+    }
+    failing = shapely.intersection(shapely.union_all(shapely.box(*strips.T)), influence.region)
+    if few:
+        outlines = shapely.boundary(polygon_parts(np.append(shapes, influence.region))[0])
+        cells = shapely.get_parts(shapely.polygonize([shapely.union_all(outlines)]))
+        inner = shapely.get_coordinates(shapely.point_on_surface(cells))
+        cells, inner = (
+            each[shapely.contains_xy(influence.region, *inner.T)] for each in (cells, inner)
+        )
+        none = np.zeros(len(zones.system.ids))
+        failed, misses = (
+            unpack(zones.failed_at(inner, none), 0, len(inner)),
+            zones.misses(inner, none),
+        )
+        names = [json.dumps(sorted(zones.system.ids[row]), ensure_ascii=False) for row in failed]
+        layers["source_cells"] = layer(
+            {"failed": np.array(names, dtype=object), "fails": misses}, cells
+        )
+        failing = shapely.union_all(cells[misses])
+    both = np.array([failing, shapely.difference(influence.region, failing)], dtype=object)
+    return layers | {"source_region": layer({"fails": np.array([True, False])}, both)}

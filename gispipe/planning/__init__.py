@@ -1,0 +1,1 @@
+"""Retrofit and restoration, on arrays."""

@@ -1,0 +1,277 @@
+"""Choosing what to renew within a budget.
+
+A small independent system is solved over every plan. A larger one is searched from both ends:
+adding the best buys to nothing, and taking the worst from everything. The second sees that links
+in series pay only together, as each looks its full worth while the others are renewed.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gispipe.arrays import Bools, Floats, Ints, ranks, ratio
+from gispipe.kernels import BLOCK, kernel
+from gispipe.progress import announce, quietly
+from gispipe.reliability.enumeration import all_patterns
+from gispipe.reliability.pivots import sample_pivots
+from gispipe.reliability.reach import Reach, Weigher
+from gispipe.reliability.sampler import Sampler
+from gispipe.reliability.states import Batch, DamageStates
+
+_EXHAUSTIVE_CELLS = 2e8
+_MOST_EXHAUSTIVE = 20
+_FORWARD_STEPS = 10
+_BACKWARD_SHRINK = 0.7
+_SWAPS = (0.3, 0.2, 0.2, 0.1, 0.1, 0.1, 0.05, 0.05)
+_ORDER_STEPS = 6
+_RANKING_SHARE = 0.2
+"""Of the samples, as ranking every link costs far more than judging one plan."""
+
+
+@dataclass(frozen=True)
+class Hazard:
+    """One scenario: its damage states, its weight, and what renewal multiplies each hazard by."""
+
+    states: DamageStates
+    weight: float
+    factor: Floats
+
+    def renewed(self, plan: Bools, seed: int) -> DamageStates:
+        return self.states.scaled(np.where(plan, self.factor, 1), seed)
+
+    @functools.cached_property
+    def saving(self) -> Floats:
+        """How far renewal lowers each probability."""
+        return np.asarray(
+            self.states.system.probability
+            - self.renewed(np.ones(len(self.factor), bool), 0).system.probability
+        )
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A decision to make. `cost` is infinite for a component that cannot be renewed."""
+
+    hazards: Sequence[Hazard]
+    cost: Floats
+    weight: Floats
+    sampler: Sampler
+    seed: int
+
+    @functools.cached_property
+    def reach(self) -> Reach:
+        states = self.hazards[0].states
+        return Reach(states.network, states.system.failing_nodes)
+
+    @functools.cached_property
+    def useful(self) -> Bools:
+        return np.isfinite(self.cost) & (
+            sum(hazard.weight * hazard.saving for hazard in self.hazards) > 0
+        )
+
+    @functools.cached_property
+    def turn(self) -> Ints:
+        return ranks(self.hazards[0].states.system.ids)
+
+    def sampler_of(self, hazard: Hazard, plan: Bools, share: float = 1.0) -> Sampler:
+        samples = max(
+            round(self.sampler.samples * hazard.weight * share),
+            min(self.sampler.samples, BLOCK // 8),
+        )
+        return replace(self.sampler, states=hazard.renewed(plan, self.seed), samples=samples)
+
+    def shares(self, batch: Batch) -> Floats:
+        """The weighted share of demand that is isolated in each sample."""
+        return self._weigher.shares(self.reach.isolated(batch.links, batch.nodes), batch.samples)
+
+    @functools.cached_property
+    def _weigher(self) -> Weigher:
+        return self.reach.weigher(self.weight)
+
+    def loss(self, plan: Bools) -> float:
+        total = 0.0
+        with quietly():
+            for hazard in self.hazards:
+                sampler = self.sampler_of(hazard, plan)
+                total += (
+                    hazard.weight
+                    * sum(shares.sum() for shares in sampler.map(self.shares, "Judging a plan"))
+                    / sampler.samples
+                )
+        return total
+
+    def worth(self, plan: Bools) -> Floats:
+        """What each component's renewal saves for its cost, with the others as in the plan."""
+        saved = np.zeros(len(plan))
+        with quietly():
+            for hazard in self.hazards:
+                sampler = self.sampler_of(hazard, plan, _RANKING_SHARE)
+                links = sampler.states.network.link_count
+                birnbaum = np.append(
+                    sample_pivots(sampler, self.weight).pivotal[0], np.zeros(len(plan) - links)
+                )
+                if len(sites := links + np.flatnonzero(self.useful[links:])):
+                    birnbaum[sites] = sum(
+                        sampler.map(functools.partial(self._pivotal, sites), "Ranking facilities")
+                    )
+                saved += hazard.weight * hazard.saving * birnbaum / sampler.samples
+        return np.where(self.useful & (saved > 0), ratio(saved, self.cost, otherwise=np.inf), 0)
+
+    def _pivotal(self, sites: Ints, batch: Batch) -> Floats:
+        def total(site: int, value: int) -> float:
+            forced = batch.components.copy()
+            forced[:, site] = np.uint64(value)
+            return float(self.shares(Batch.of(batch.system, forced, batch.samples)).sum())
+
+        return np.array([total(site, 2**64 - 1) - total(site, 0) for site in sites])
+
+    def best_first(self, score: Floats, among: Bools) -> Ints:
+        chosen = np.flatnonzero(among)
+        return chosen[np.lexsort((self.turn[chosen], -score[chosen]))]
+
+    def filled(self, order: Ints, budget: float, plan: Bools | None = None) -> Bools:
+        """Take components in order, passing over any that the money left cannot buy."""
+        plan = np.zeros(len(self.cost), dtype=bool) if plan is None else plan.copy()
+        order = order[~plan[order]]
+        plan[order[_affordable(self.cost[order], budget - self.cost[plan].sum())]] = True
+        while self.cost[plan].sum() > budget:  # Sums in another order can differ in the last digit.
+            plan[order[plan[order]][-1]] = False
+        return plan
+
+
+@kernel
+def _affordable(cost: Floats, left: float) -> Bools:
+    taken = np.zeros(len(cost), np.bool_)
+    for index in range(len(cost)):
+        taken[index] = cost[index] <= left
+        left -= cost[index] if taken[index] else 0.0
+    return taken
+
+
+def plan_renewal(choice: Choice, budget: float, rivals: Sequence[Ints] = ()) -> tuple[Ints, str]:
+    """The components to renew, in order, and the method that found them. `rivals` are orders to beat."""
+    system = choice.hazards[0].states.system
+    uncertain = np.flatnonzero(
+        choice.useful
+        | np.any([(h.states.system.probability % 1) > 0 for h in choice.hazards], axis=0)
+    )
+    small = (
+        len(uncertain) <= _MOST_EXHAUSTIVE
+        and 2 ** len(uncertain) * (len(system.ids) + 20) * len(choice.hazards) <= _EXHAUSTIVE_CELLS
+    )
+    if small and not any(hazard.states.dependence for hazard in choice.hazards):
+        return _exhaustive(choice, uncertain, budget), "exhaustive"
+    return search(choice, budget, rivals), "search"
+
+
+def _exhaustive(choice: Choice, uncertain: Ints, budget: float) -> Ints:
+    """Each axis of the table of losses turns from "sound or failed" into "as it is or renewed"."""
+    expected, cost = np.zeros(2 ** len(uncertain)), np.zeros(1)
+    for hazard in choice.hazards:
+        p, table = (
+            hazard.states.system.probability,
+            choice.shares(all_patterns(hazard.states.system, uncertain)),
+        )
+        for axis, component in enumerate(uncertain):
+            sound, failed = table.reshape(-1, 2, 2**axis).transpose(1, 0, 2)
+            table = np.stack(
+                [
+                    sound + q * (failed - sound)
+                    for q in (p[component], p[component] - hazard.saving[component])
+                ],
+                axis=1,
+            ).ravel()
+        expected += hazard.weight * table
+    for component in uncertain:
+        cost = np.concatenate([cost, cost + choice.cost[component]])
+    expected = expected.round(13)
+    best = int(np.lexsort((cost, expected, cost > budget))[0])
+    order = []
+    while best:  # Last comes what is least missed for its cost.
+        axes = np.flatnonzero(best >> np.arange(len(uncertain)) & 1)
+        missed = ratio(
+            expected[best ^ (1 << axes)] - expected[best],
+            choice.cost[uncertain[axes]],
+            otherwise=np.inf,
+        )
+        axis = int(axes[np.lexsort((-choice.turn[uncertain[axes]], missed))[0]])
+        order.append(uncertain[axis])
+        best ^= 1 << axis
+    return np.array(order[::-1], dtype=np.int64)
+
+
+def search(choice: Choice, budget: float, rivals: Sequence[Ints] = ()) -> Ints:
+    """The best of several starts, improved by swapping, then put in order."""
+    announce("Planning the retrofit", 0)
+    starts = [_forward(choice, budget)]
+    announce("Planning the retrofit", 0.25)
+    starts += [_backward(choice, budget), *(choice.filled(order, budget) for order in rivals)]
+    losses = [choice.loss(plan) for plan in starts]
+    best, least = starts[np.argmin(losses)], min(losses)
+    worth = choice.worth(best)
+    for done, share in enumerate(_SWAPS):
+        announce("Planning the retrofit", 0.6 + 0.25 * done / len(_SWAPS))
+        kept = choice.filled(choice.best_first(worth, best), budget * (1 - share))
+        again = choice.worth(kept)
+        trial = choice.filled(
+            choice.best_first(np.where(best, worth, again), (again > 0) | best), budget, kept
+        )
+        if (trial != best).any() and (loss := choice.loss(trial)) < least:
+            best, least, worth = trial, loss, choice.worth(trial)
+    announce("Planning the retrofit", 0.85)
+    return _in_order(choice, best, worth)
+
+
+def _forward(choice: Choice, budget: float) -> Bools:
+    plan = np.zeros(len(choice.cost), dtype=bool)
+    for step in range(1, _FORWARD_STEPS + 1):
+        worth = choice.worth(plan)
+        order = choice.best_first(
+            worth, ~plan & (worth > 0) & (choice.cost <= budget - choice.cost[plan].sum())
+        )
+        if not len(order):
+            break
+        # The best buy is taken even if it is dearer than one step's share.
+        plan = choice.filled(
+            order,
+            min(
+                max(
+                    budget * step / _FORWARD_STEPS, choice.cost[plan].sum() + choice.cost[order[0]]
+                ),
+                budget,
+            ),
+            plan,
+        )
+    return plan
+
+
+def _backward(choice: Choice, budget: float) -> Bools:
+    plan = choice.useful & (choice.cost <= budget)
+    worth = choice.worth(plan)
+    while (spent := choice.cost[plan].sum()) > budget:
+        # Smaller steps near the end, where dropping one of two alternatives makes the other precious.
+        shrink = _BACKWARD_SHRINK if spent > 2 * budget else np.sqrt(_BACKWARD_SHRINK)
+        order = choice.best_first(worth, plan)
+        plan[order[np.cumsum(choice.cost[order]) > max(spent * shrink, budget)]] = False
+        plan[order[-1]] = False
+        worth = choice.worth(plan)
+    return choice.filled(choice.best_first(worth, worth > 0), budget, plan)
+
+
+def _in_order(choice: Choice, plan: Bools, worth: Floats) -> Ints:
+    """Peel the plan from its least valuable end, so that links in series stay together."""
+    plan, order, total = plan.copy(), [], choice.cost[plan].sum()
+    for step in range(_ORDER_STEPS - 1, -1, -1):
+        ranked = choice.best_first(worth, plan)
+        late = (
+            ranked[np.cumsum(choice.cost[ranked]) > total * step / _ORDER_STEPS] if step else ranked
+        )
+        order.append(late)
+        plan[late] = False
+        if len(late) and plan.any():
+            worth = choice.worth(plan)
+    return np.concatenate(order[::-1])

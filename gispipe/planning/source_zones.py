@@ -1,0 +1,229 @@
+"""Where an earthquake must start for the system to fail (Toki, Sato and Fujita).
+
+A component fails when the source lies in one of its circles. The region is crossed by chords, each
+one block of source positions, and every change of outcome along a chord is then found by halving.
+"""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from gispipe.arrays import Bools, Floats, Ints, first_by, group_offsets, spread, sum_by
+from gispipe.geometry.polygons import single_parts
+from gispipe.kernels import BLOCK, kernel
+from gispipe.reliability.bits import ONE, WORDS, Bits, unpack
+from gispipe.reliability.reach import Reach
+from gispipe.reliability.system import System
+
+_HALVINGS = 24
+_BLOCKS_AT_ONCE = 32
+_ALONG = np.linspace(0, 1, BLOCK)
+
+
+@dataclass(frozen=True)
+class Chords:
+    """Parallel lines across the region, as (low, high, across) along one axis."""
+
+    axis: int
+    rows: Floats
+    spacing: float
+
+    @classmethod
+    def across(cls, region: shapely.Geometry, axis: int, count: int) -> Chords:
+        low, high = np.reshape(region.bounds, (2, 2))
+        spacing = (high - low)[1 - axis] / count
+        ends = np.empty((count, 2, 2))
+        ends[:, :, axis], ends[:, :, 1 - axis] = (
+            [low[axis] - 1, high[axis] + 1],
+            (low[1 - axis] + (np.arange(count) + 0.5) * spacing)[:, None],
+        )
+        bounds = shapely.bounds(
+            single_parts(
+                shapely.intersection(shapely.linestrings(ends), region),
+                shapely.GeometryType.LINESTRING,
+            )[0]
+        )
+        return cls(axis, bounds[:, [axis, axis + 2, 1 - axis]], float(spacing))
+
+    def points(self, chord: Ints, share: Floats) -> Floats:
+        low, high, across = self.rows[chord].T
+        return np.column_stack([low + (high - low) * share, across])[:, :: 1 - 2 * self.axis]
+
+    @functools.cached_property
+    def grid(self) -> Floats:
+        return self.points(
+            np.repeat(np.arange(len(self.rows)), BLOCK), np.tile(_ALONG, len(self.rows))
+        )
+
+    @functools.cached_property
+    def cell_area(self) -> Floats:
+        """The area that each point of the grid stands for."""
+        share = np.concatenate([[0.5], np.ones(BLOCK - 2), [0.5]]) / (BLOCK - 1)
+        return np.outer((self.rows[:, 1] - self.rows[:, 0]) * self.spacing, share).ravel()
+
+
+@dataclass(frozen=True)
+class Failing:
+    """The part of the region in which the criterion is missed."""
+
+    share: float
+    k: Floats
+    """By component: the area that goes for each metre off its critical distances."""
+    strips: Floats
+    """Boxes that make it up."""
+
+
+class Zones:
+    """A system, its components' circles, a region and a criterion."""
+
+    def __init__(
+        self,
+        system: System,
+        component: Ints,
+        centre: Floats,
+        radius: Floats,
+        region: shapely.Geometry,
+        weight: Floats,
+        allowed: float,
+    ) -> None:
+        """The criterion is missed when more than the `allowed` share of `weight` is isolated."""
+        order = np.argsort(component, kind="stable")
+        self.system, self.component, self.centre, self.radius = (
+            system,
+            component[order],
+            centre[order],
+            radius[order],
+        )
+        self.first, self.allowed = group_offsets(self.component, len(system.ids)), allowed
+        self.reach = Reach(system.network, system.failing_nodes)
+        self.weigher = self.reach.weigher(weight)
+        count = int(np.clip(1e6 / (len(radius) + len(system.ids)), 96, 4096))
+        self.chords = [Chords.across(region, axis, count) for axis in (0, 1)]
+
+    def failed_at(self, points: Floats, rates: Floats) -> Bits:
+        """Which components fail for each source position, once improved by their rates."""
+        padded = np.pad(points, ((0, -len(points) % BLOCK), (0, 0)), mode="edge")
+        return _inside(
+            np.ascontiguousarray(padded.T),
+            self.component,
+            self.centre,
+            self.radius * (1 - rates[self.component]),
+            len(rates),
+        )
+
+    def _misses(self, failed: Bits) -> Bools:
+        shares = self.weigher.shares(
+            self.reach.isolated(*self.system.consequences(failed)), len(failed) * BLOCK
+        )
+        return shares > self.allowed + 1e-12
+
+    def misses(self, points: Floats, rates: Floats) -> Bools:
+        """Whether the criterion is missed for each source position."""
+        size = _BLOCKS_AT_ONCE * BLOCK
+        parts = [
+            self._misses(self.failed_at(points[low : low + size], rates))
+            for low in range(0, len(points), size)
+        ]
+        return np.concatenate([np.empty(0, bool), *parts])[: len(points)]
+
+    def failing(self, rates: Floats, *, with_k: bool = True) -> Failing:
+        scans = [self._scan(chords, rates) for chords in self.chords[: 1 + with_k]]
+        return Failing(
+            float(np.mean([scan.share for scan in scans])),
+            np.sum([scan.k for scan in scans], axis=0),
+            scans[0].strips,
+        )
+
+    def _scan(self, chords: Chords, rates: Floats) -> Failing:
+        misses = self.misses(chords.grid, rates).reshape(-1, BLOCK)
+        chord, index = np.nonzero(misses[:, 1:] != misses[:, :-1])
+        low, high, before = _ALONG[index], _ALONG[index + 1], misses[chord, index]
+        k = np.zeros(len(rates))
+        if len(chord):
+            for _ in range(_HALVINGS):
+                middle = (low + high) / 2
+                same = self.misses(chords.points(chord, middle), rates) == before
+                low, high = np.where(same, middle, low), np.where(same, high, middle)
+            k = self._boundary(chords, chords.points(chord, low), chords.points(chord, high), rates)
+        opened, closed = np.flatnonzero(misses[:, 0]), np.flatnonzero(misses[:, -1])
+        chord = np.concatenate([opened, chord, closed])
+        share = np.concatenate([np.zeros(len(opened)), low, np.ones(len(closed))])
+        order = np.lexsort((share, chord))
+        corners = chords.points(chord[order], share[order]).reshape(-1, 2, 2)
+        area = np.diff(corners[:, :, chords.axis]).sum() * chords.spacing
+        corners[:, :, 1 - chords.axis] += np.array([-0.5, 0.5]) * chords.spacing * 1.0001
+        return Failing(area / chords.cell_area.sum(), k, corners.reshape(-1, 4))
+
+    def _boundary(self, chords: Chords, low: Floats, high: Floats, rates: Floats) -> Floats:
+        """Credit each crossing to the component whose circle it is on.
+
+        A piece of boundary is crossed in proportion to its normal's part along the chords. Weighing
+        each crossing by that part again, the two directions together give its length.
+        """
+        flip, component = np.nonzero(
+            unpack(self.failed_at(low, rates) ^ self.failed_at(high, rates), 0, len(low))
+        )
+        pair, rank = spread(np.diff(self.first)[component])
+        circle = self.first[component[pair]] + rank
+        offset = low[flip[pair]] - self.centre[circle]
+        distance = np.hypot(*offset.T)
+        on = first_by(pair, np.abs(distance - self.radius[circle] * (1 - rates[component[pair]])))
+        length = (
+            np.abs(offset[on, chords.axis])
+            / distance[on]
+            * chords.spacing
+            / np.bincount(flip)[flip]
+        )
+        return sum_by(component, length, len(rates))
+
+    def gains(self, rates: Floats, components: Ints, levels: Floats) -> Floats:
+        """The share of the region that each of some components wins by itself at each rate."""
+        chords = self.chords[0]
+        misses = self.misses(chords.grid, rates)
+        gains = np.zeros((len(components), len(levels)))
+        points, area = chords.grid[misses], chords.cell_area[misses] / chords.cell_area.sum()
+        for low in range(0, len(points), _BLOCKS_AT_ONCE * BLOCK):
+            some = slice(low, low + _BLOCKS_AT_ONCE * BLOCK)
+            failed = self.failed_at(points[some], rates)
+            for row, component in enumerate(components.tolist()):
+                own, failed[:, component] = failed[:, component].copy(), 0
+                saved = ~self._misses(failed)[: len(points[some])]
+                failed[:, component] = own
+                circles = slice(self.first[component], self.first[component + 1])
+                distance = np.linalg.norm(points[some][saved, None] - self.centre[circles], axis=2)
+                needed = 1 - (distance / np.maximum(self.radius[circles], 1e-9)).min(
+                    axis=1, initial=1
+                )
+                gains[row] += area[some][saved] @ (needed[:, None] <= levels) * (levels > 0)
+        return gains
+
+
+@kernel
+def _inside(
+    points: Floats, component: Ints, centre: Floats, radius: Floats, components: int
+) -> Bits:
+    failed = np.zeros((points.shape[1] // BLOCK, components, WORDS), np.uint64)
+    for word in range(points.shape[1] // 64):
+        x, y = points[0, 64 * word : 64 * word + 64], points[1, 64 * word : 64 * word + 64]
+        middle_x, middle_y = (x.min() + x.max()) / 2, (y.min() + y.max()) / 2
+        reach = np.hypot(x.max() - middle_x, y.max() - middle_y)
+        for circle in range(len(radius)):
+            # Most circles hold all 64 neighbouring points, or none.
+            apart = np.sqrt(
+                (centre[circle, 0] - middle_x) ** 2 + (centre[circle, 1] - middle_y) ** 2
+            )
+            bits = np.uint64(0)
+            if apart + reach < radius[circle]:
+                bits = ~bits
+            elif apart - reach < radius[circle]:
+                for bit in range(64):
+                    within = (x[bit] - centre[circle, 0]) ** 2 + (
+                        y[bit] - centre[circle, 1]
+                    ) ** 2 < radius[circle] ** 2
+                    bits |= (ONE if within else np.uint64(0)) << np.uint64(bit)
+            failed[word // WORDS, component[circle], word % WORDS] |= bits
+    return failed

@@ -1,0 +1,76 @@
+"""How many breaks and leaks each link has, in the same samples as its failures."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from gispipe.arrays import Bools, Floats, Ints, ratio
+from gispipe.kernels import BLOCK, kernel
+from gispipe.reliability import draws
+from gispipe.reliability.bits import unpack
+from gispipe.reliability.states import Batch, DamageStates, ranges
+
+_LARGEST_MEAN = 600.0
+
+
+class Repairs:
+    """Poisson counts. A failed link has at least one break; leaks come from streams of their own."""
+
+    def __init__(self, states: DamageStates, breaks: Floats, leaks: Floats) -> None:
+        """`breaks` and `leaks` are each link's expected numbers."""
+        self.states, self.leaks = states, leaks
+        self.leaks_per_break = ratio(leaks, breaks, otherwise=np.nan)
+        self.keys = [
+            draws.stream_keys(states.seed, kind, states.network.link_ids)
+            for kind in ("breaks", "leaks")
+        ]
+
+    def of(self, batch: Batch, block: int) -> tuple[Ints, Ints]:
+        """Breaks and leaks in one of a batch's blocks, shaped (samples, links)."""
+        samples, number = min(BLOCK, batch.samples - block * BLOCK), batch.first_block + block
+        failed = unpack(batch.components, block * BLOCK, block * BLOCK + samples)
+        breaks, leaks = np.zeros((2, samples, len(self.leaks)), dtype=np.int16)
+        hazards = self.states.hazards(number)
+        for rows in ranges(0, len(self.leaks)):
+            # Stronger shaking brings more leaks as it does more breaks.
+            hazard = np.nan_to_num(hazards(rows), posinf=0)
+            leaking = np.where(
+                np.isnan(self.leaks_per_break[rows, None]),
+                self.leaks[rows, None],
+                hazard * self.leaks_per_break[rows, None],
+            )
+            _count(self.keys[0][rows], hazard, number, failed[:, rows], 1, breaks[:, rows])
+            if leaking.any():
+                _count(
+                    self.keys[1][rows],
+                    leaking,
+                    number,
+                    np.ones_like(failed)[:, rows],
+                    0,
+                    leaks[:, rows],
+                )
+        return breaks, leaks
+
+
+@kernel
+def _count(keys: Ints, mean: Floats, block: int, wanted: Bools, least: int, counts: Ints) -> None:
+    """Poisson counts, given that each is at least `least` (0 or 1), by inverting their distribution."""
+    for link in range(len(keys)):
+        state, rate, none = draws.stream_start(keys[link], block), -1.0, 1.0
+        for sample in range(len(counts)):
+            state, uniform, _ = draws.step(state)
+            if wanted[sample, link]:
+                own = min(mean[link, sample % mean.shape[1]], _LARGEST_MEAN)
+                if own != rate:
+                    rate, none = own, math.exp(-own)
+                rest, term, count = (
+                    uniform * (1 - none * least),
+                    none * (rate if least else 1.0),
+                    least,
+                )
+                while rest > term > 0:
+                    count += 1
+                    rest, term = rest - term, term * rate / count
+                counts[sample, link] = count
