@@ -30,3 +30,5 @@ damage: {model: isoyama-katayama}
 simulation: {samples: 100000, seed: 1}
 analyses:
   connectivity: {}
+  importance: {samples: 2000}     # Which pipes matter most.
+  restoration: {crews: 10, facility_days: 4, samples: 1000}

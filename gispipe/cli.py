@@ -11,6 +11,7 @@ import gispipe
 from gispipe.terminal import command, fail, say, showing_progress
 
 if TYPE_CHECKING:
+    from gispipe.results.result import Result
     from gispipe.study.root import Study
 
 app = typer.Typer(
@@ -55,7 +56,10 @@ def demo(
     with command():
         study = write_demo(folder)
     say(f"A made-up city and its study are in {folder}.")
-    run(study)
+    result, target = _run(study, None, None)
+    with command(), showing_progress():
+        page = result.report(target.with_suffix(".html"))
+    say(f"Wrote {page}; open it in a browser.")
 
 
 @app.command()
@@ -103,12 +107,17 @@ def check(study: StudyFile, output: OutputFile = None, overrides: Overrides = No
 @app.command()
 def run(study: StudyFile, output: OutputFile = None, overrides: Overrides = None) -> None:
     """Run a study, and write a styled GeoPackage."""
+    _run(study, output, overrides)
+
+
+def _run(study: Path, output: Path | None, overrides: list[str] | None) -> tuple[Result, Path]:
     with command(), showing_progress():
         settings = _load(study, overrides)
         target = _target(settings, study, output)
         result = gispipe.run(settings)
         result.write(target)
     say(f"{result}\nWrote {target}; open it in QGIS.")
+    return result, target
 
 
 @app.command()
@@ -132,10 +141,45 @@ def sweep(
         settings = _load(study, overrides)
         target = _target(settings, study, output)
         table = gispipe.run_sweep(settings, target, workers=workers, scheduler=scheduler)
-    words = in_plain_words(read_layers(target, only=("summary", "scenarios", "findings"))[0])
+    words = in_plain_words(
+        read_layers(target, only=("summary", "scenarios", "findings").__contains__)[0]
+    )
     say("\n".join([*words, f"Wrote {target}; open it in QGIS."]))
     if len(failed := table[table["status"] == "failed"]):
         fail(list("Scenario " + failed["scenario"] + " failed. " + failed["error"]))
+
+
+@app.command()
+def report(
+    result: Annotated[
+        Path, typer.Argument(metavar="RESULT.gpkg", help="A file that gispipe wrote.")
+    ],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="OUT.html", help="The file to write.")
+    ] = None,
+) -> None:
+    """Write one self-contained page about a result."""
+    from gispipe.results.geopackage import read_layers
+
+    with command(), showing_progress():
+        # A sweep's long tables can be far larger than memory, and the page does not use them.
+        layers, _ = read_layers(result, only=lambda name: not name.startswith("scenario_"))
+        page = gispipe.Result(layers).report(output or result.with_suffix(".html"))
+    say(f"Wrote {page}; open it in a browser.")
+
+
+@app.command()
+def plugin(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="OUT.zip", help="The file to write.")
+    ] = Path("gispipe_qgis.zip"),
+) -> None:
+    """Write the QGIS plugin as an installable zip."""
+    from gispipe.plugin_zip import write_plugin
+
+    with command():
+        write_plugin(output)
+    say(f"Wrote {output}. In QGIS: Plugins, Manage and Install Plugins, Install from ZIP.")
 
 
 @app.command()

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from builders import ROOT, cli
+from distributed import LocalCluster
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -84,3 +85,17 @@ def seaside(real):
         "hazard": {"pga": {"path": folder / "PGA_500yr.tif", "unit": "g"}, "outside": "nearest"},
         "damage": {"model": "isoyama-katayama"},
     }
+
+
+@pytest.fixture(scope="session")
+def scheduler():
+    """Workers in this process, which start at once."""
+    with LocalCluster(
+        n_workers=1,
+        threads_per_worker=2,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+    ) as cluster:
+        yield cluster.scheduler_address

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sqlite3
 import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -20,8 +20,9 @@ from gispipe.errors import bad_input
 from gispipe.progress import announce
 from gispipe.results.atomic import cannot_write, check_writable, replacing
 from gispipe.results.attributes import with_text_columns
+from gispipe.results.project import store_project
 from gispipe.results.provenance import FORMAT_VERSION
-from gispipe.results.qml import style_rows
+from gispipe.results.qml import Styled
 from gispipe.results.rasters import Raster, append_raster, read_raster
 from gispipe.study.root import Study, data_in
 
@@ -65,11 +66,27 @@ def check_target(path: Path, study: Study) -> None:
 
 
 class Writer:
-    """Adds layers to a new GeoPackage, keeping their styles for last."""
+    """Adds layers to a new GeoPackage, keeping their styles and the project for last."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.styles: list[dict[str, object]] = []
+        self.spatial: list[Styled] = []
+        self.tables: list[str] = []
+        self.rasters: dict[str, tuple[float, float]] = {}
+        self.title = ""
+
+    def add_raster(self, name: str, raster: Raster) -> None:
+        append_raster(self.path, name, raster)
+        self.rasters[name] = (
+            float(np.nanmin(raster.values, initial=1e9)),
+            float(np.nanmax(raster.values, initial=0)),
+        )
+
+    def finish(self) -> None:
+        tables = list(self.tables)
+        if styles := [row for layer in self.spatial for row in layer.style_rows()]:
+            self.add("layer_styles", pd.DataFrame(styles), key="id")
+        store_project(self.path, self.title, self.spatial, tables, self.rasters)
 
     def add(
         self, name: str, frame: pd.DataFrame, *, append: bool = False, key: str = "fid"
@@ -91,7 +108,11 @@ class Writer:
                 layer_options={"FID": key},
             )
         if kind and not append:
-            self.styles += style_rows(name, frame, kind)
+            self.spatial.append(Styled.of(name, frame, kind))
+        elif not append:
+            self.tables.append(name)
+        if name == "provenance":
+            self.title = dict(frame.to_numpy()).get("title", "")
 
 
 @contextmanager
@@ -101,8 +122,7 @@ def writing(path: Path) -> Iterator[Writer]:
     with replacing(path) as draft:
         try:
             yield (writer := Writer(draft))
-            if writer.styles:
-                writer.add("layer_styles", pd.DataFrame(writer.styles), key="id")
+            writer.finish()
         except (
             pyogrio.errors.DataSourceError,
             pyogrio.errors.DataLayerError,
@@ -120,11 +140,11 @@ def write_layers(
             announce("Writing the GeoPackage", done / len(layers))
             writer.add(name, frame)
         for name, raster in rasters.items():
-            append_raster(writer.path, name, raster)
+            writer.add_raster(name, raster)
 
 
 def read_layers(
-    path: Path, *, only: Collection[str] | None = None
+    path: Path, *, only: Callable[[str], bool] = bool
 ) -> tuple[dict[str, pd.DataFrame], dict[str, Raster]]:
     """Every layer of a result, in the order in which they were written."""
     if not path.is_file():
@@ -147,7 +167,7 @@ def read_layers(
         layers = {
             name: with_text_columns(pyogrio.read_dataframe(path, layer=name))
             for name in names
-            if only is None or name in only
+            if only(name)
         }
         return layers, {name: read_raster(path, name) for name in grids}
     except (sqlite3.Error, TypeError, RuntimeError):

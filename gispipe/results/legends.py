@@ -15,6 +15,8 @@ import pandas as pd
 from gispipe.arrays import Floats, Ints
 
 RAMP = ("#b4c2ce", "#fdb42f", "#ed7953", "#cc4778", "#8b0aa5", "#0d0887")
+# Areas lie under lines and points, so they are paler, and of another hue.
+AREA_RAMP = ("#fbfbf8", "#e7f1f0", "#cbe5e6", "#a9d3dc", "#82b9d0", "#5d9bc0")
 CATEGORIES = (
     "#e69f00",
     "#56b4e9",
@@ -33,6 +35,16 @@ _NAMED_COLOURS = {
     "connected": {"true": "#0072b2", "false": "#d55e00"},
 }
 
+_SHARES = (
+    "p_",
+    "criticality",
+    "birnbaum",
+    "serviceability",
+    "demand_isolated",
+    "demand_delivered",
+    "outage_share",
+)
+
 TITLES = {
     "p_isolated": "Probability of isolation",
     "p_fail": "Probability of failure",
@@ -46,6 +58,16 @@ TITLES = {
     "connected": "Has a source before the earthquake",
     "severity": "Severity",
     "kind": "Kind",
+    "length_m": "Length (m)",
+    "distance_m": "Distance from a source (m)",
+    "demand_m3d": "Demand (m³/d)",
+    "supply_m3d": "Supply (m³/d)",
+    "area_km2": "Area (km²)",
+    "expected_breaks": "Expected breaks",
+    "expected_leaks": "Expected leaks",
+    "retrofit_cost": "Cost of renewal",
+    "max_flow_if_fails_m3d": "Maximum flow if it fails (m³/d)",
+    "max_flow_if_survives_m3d": "Maximum flow if it survives (m³/d)",
     "retrofit_order": "Order of renewal",
     "retrofit_rate": "Share renewed",
     "k_km": "Failing area saved per km of critical distance (km)",
@@ -62,7 +84,7 @@ TITLES = {
     "p_isolated_worst": "Worst probability of isolation",
     "worst_scenario": "Worst scenario",
     "annual_isolation_rate": "Isolations per year",
-    "birnbaum": "Share of demand lost if it fails",
+    "birnbaum": "Extra demand lost if it fails",
     "criticality": "Share of the loss that is due to it",
     "p_isolated_own": "Probability of isolation by own damage",
     "p_isolated_external": "Probability of isolation by other systems",
@@ -124,6 +146,7 @@ STYLED = {
     "findings": ("severity", "kind"),
 }
 """The columns of each layer that get a style. The first that is present is the default."""
+_ENDINGS = {"low": "lower 95% limit", "high": "upper 95% limit", "mean": "mean", "worst": "worst"}
 _HIGH_IS_GOOD = (
     "serviceability",
     "redundancy_re",
@@ -176,16 +199,28 @@ class Legend:
         return np.where(index < 0, len(self.entries), index)
 
 
+def title_of(column: str) -> str:
+    """One of our columns in words, with its unit. Any other is left as it is."""
+    stem, _, end = column.rpartition("_")
+    if column not in TITLES and stem in TITLES and end in _ENDINGS:
+        return f"{TITLES[stem]}, {_ENDINGS[end]}"
+    return TITLES.get(column, column)
+
+
 def styled_columns(name: str, frame: pd.DataFrame) -> list[str]:
     """The columns of a layer that get a style, the default first."""
     present = [column for column in STYLED.get(name, ()) if column in frame.columns]
     return [column for column in present if frame[column].notna().any()] or present[:1]
 
 
-def legend_of(column: str, values: pd.Series) -> Legend:
+def legend_of(column: str, values: pd.Series, *, areas: bool = False) -> Legend:
     """Classes with round limits for numbers, and one for each value of anything else."""
-    title = TITLES.get(column, column)
-    other = Entry(_NO_VALUE_WORDS.get(column, "No value"), NO_VALUE, 0.2)
+    title = title_of(column)
+    other = Entry(
+        _NO_VALUE_WORDS.get(column.removesuffix("_mean").removesuffix("_worst"), "No value"),
+        NO_VALUE,
+        0.2,
+    )
     if column == "retrofit_order":
         other = Entry(other.label, LEFT_ALONE, 0)
     if values.dtype.kind not in "iuf":
@@ -207,13 +242,18 @@ def legend_of(column: str, values: pd.Series) -> Legend:
     )
     if column == "retrofit_order":  # Even the last to be renewed must stand out from the rest.
         steps = np.linspace(1, len(RAMP) - 1, len(limits) - 1).round().astype(int)
-    entries = []
+    entries, show = [], _as_percent if column.startswith(_SHARES) else "{:,.6g}".format
     for (low, high), step in zip(
         itertools.pairwise(limits), steps[:: -1 if column in _HIGH_IS_GOOD else 1], strict=True
     ):
-        label = f"{low:,.6g} – {high:,.6g}" if low < high else f"{low:,.6g}"
-        entries.append(Entry(label, RAMP[step], step / (len(RAMP) - 1), low, high))
+        label = f"{show(low)} – {show(high)}" if low < high else show(low)
+        colour = (AREA_RAMP if areas else RAMP)[step]
+        entries.append(Entry(label, colour, step / (len(RAMP) - 1), low, high))
     return Legend(column, title, entries, other, is_graded=True)
+
+
+def _as_percent(share: float) -> str:
+    return f"{100 * share:.6g}%"
 
 
 def _as_text(values: pd.Series) -> pd.Series:

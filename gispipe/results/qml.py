@@ -3,57 +3,124 @@
 from __future__ import annotations
 
 import re
+from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+import geopandas as gpd
 import pandas as pd
+from pyproj import CRS
 
-from gispipe.results.legends import Entry, Legend, legend_of, styled_columns
+from gispipe.results.legends import Entry, Legend, legend_of, styled_columns, title_of
 
 QGIS_VERSION = "3.22.0"
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def style_rows(name: str, frame: pd.DataFrame, geometry: str) -> list[dict[str, object]]:
-    """Rows of the `layer_styles` table: one for each styled column, the first being the default."""
-    rows = []
-    for index, column in enumerate(styled_columns(name, frame)):
-        root = Element("qgis", version=QGIS_VERSION, styleCategories="Symbology")
-        legend = legend_of(column, frame[column])
-        root.append(
-            renderer(
-                legend,
-                geometry,
-                has_other=has_other(legend, frame),
-                arrows="flow_direction" in frame,
+@dataclass(frozen=True)
+class Styled:
+    """What styling needs to know of a spatial layer."""
+
+    name: str
+    geometry: str
+    crs: CRS | None
+    bounds: tuple[float, ...]
+    columns: list[str]
+    legends: list[Legend]
+    with_other: set[str]
+    """The columns in which some feature falls in none of the legend's entries."""
+
+    @classmethod
+    def of(cls, name: str, frame: gpd.GeoDataFrame, geometry: str) -> Styled:
+        legends = [
+            legend_of(column, frame[column], areas="Polygon" in geometry)
+            for column in styled_columns(name, frame)
+        ]
+        with_other = {
+            each.column
+            for each in legends
+            if (each.classify(frame[each.column]) == len(each.entries)).any()
+        }
+        bounds = tuple(frame.total_bounds.tolist()) if name in ("pipes", "links", "nodes") else ()
+        return cls(name, geometry, frame.crs, bounds, list(frame.columns), legends, with_other)
+
+    @property
+    def telling(self) -> Legend:
+        """The legend that best answers "what should we fix?", which need not be the default."""
+        by_column = {legend.column: legend for legend in self.legends}
+        return by_column.get("retrofit_order") or by_column.get("criticality") or self.legends[0]
+
+    def one_scenario(self) -> Styled:
+        """A sweep's nodes with one scenario's values, in the classes of the worst."""
+        worst = next(legend for legend in self.legends if legend.column == "p_isolated_worst")
+        entries = [replace(worst.entries[0], low=0.0), *worst.entries[1:]]
+        legend = replace(worst, column="p_isolated", title=title_of("p_isolated"), entries=entries)
+        return replace(
+            self, columns=["node_id", "p_isolated"], legends=[legend], with_other={"p_isolated"}
+        )
+
+    def style(self, legend: Legend) -> list[Element]:
+        """The renderer, the fields' names in words, and the map tip."""
+        aliases, tip = Element("aliases"), Element("mapTip")
+        for index, column in enumerate(self.columns, start=1):
+            if (title := title_of(column)) != column:
+                SubElement(aliases, "alias", field=column, index=str(index), name=title)
+        name = "message" if self.name == "findings" else self.columns[0]
+        values = dict.fromkeys(each.column for each in (legend, *self.legends[:4]))
+        tip.text = "<br>".join(
+            [
+                f"<b>{_shown(name, False)}</b>",
+                *(
+                    f"{title_of(column)}: {_shown(column, self._is_graded(column))}"
+                    for column in values
+                ),
+            ]
+        )
+        drawn = renderer(
+            legend,
+            self.geometry,
+            has_other=legend.column in self.with_other,
+            arrows="flow_direction" in self.columns,
+        )
+        return [drawn, aliases, tip]
+
+    def _is_graded(self, column: str) -> bool:
+        return next(legend.is_graded for legend in self.legends if legend.column == column)
+
+    def style_rows(self) -> list[dict[str, object]]:
+        """Rows of the `layer_styles` table: one for each legend, the first being the default."""
+        rows: list[dict[str, object]] = []
+        for legend in self.legends:
+            root = Element("qgis", version=QGIS_VERSION, styleCategories="Symbology|Fields|MapTips")
+            root.extend(self.style(legend))
+            rows.append(
+                {
+                    "f_table_catalog": "",
+                    "f_table_schema": "",  # QGIS ignores a style whose schema is NULL.
+                    "f_table_name": self.name,
+                    "f_geometry_column": "geom",
+                    "styleName": legend.column,
+                    "styleQML": as_xml(root),
+                    "styleSLD": "",
+                    "useAsDefault": not rows,
+                    "description": legend.title,
+                    "owner": "",
+                    "ui": "",
+                    "update_time": pd.Timestamp.now("UTC").floor("ms"),
+                }
             )
-        )
-        rows.append(
-            {
-                "f_table_catalog": "",
-                "f_table_schema": "",  # QGIS ignores a style whose schema is NULL.
-                "f_table_name": name,
-                "f_geometry_column": "geom",
-                "styleName": column,
-                "styleQML": as_xml(root),
-                "styleSLD": "",
-                "useAsDefault": index == 0,
-                "description": legend.title,
-                "owner": "",
-                "ui": "",
-                "update_time": pd.Timestamp.now("UTC").floor("ms"),
-            }
-        )
-    return rows
+        return rows
+
+
+def _shown(column: str, is_number: bool) -> str:
+    """An expression for one of our own columns in a map tip, which QGIS reads as HTML."""
+    if is_number:
+        return f"""[% coalesce(to_string(round("{column}", 4)), '-') %]"""
+    return f"""[% replace(replace(coalesce(to_string("{column}"), '-'), '&', '&amp;'), '<', '&lt;') %]"""
 
 
 def as_xml(root: Element) -> str:
     """Serialise, dropping the control characters that XML cannot hold."""
     return _NOT_IN_XML.sub("", tostring(root, encoding="unicode"))
-
-
-def has_other(legend: Legend, frame: pd.DataFrame) -> bool:
-    """Whether some feature falls in none of the legend's entries."""
-    return bool((legend.classify(frame[legend.column]) == len(legend.entries)).any())
 
 
 def renderer(legend: Legend, geometry: str, *, has_other: bool, arrows: bool = False) -> Element:

@@ -6,12 +6,18 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 from types import MappingProxyType
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from gispipe.errors import bad_input
 from gispipe.results import geopackage
+from gispipe.results.atomic import replacing
 from gispipe.results.rasters import Raster
 from gispipe.results.words import in_plain_words
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Result:
@@ -42,6 +48,38 @@ class Result:
 
     def __str__(self) -> str:
         return "\n".join(in_plain_words(self._layers))
+
+    def _repr_html_(self) -> str:
+        from gispipe.results.report import render
+
+        return render(self._layers, brief=True)
+
+    def plot(
+        self, layer: str = "nodes", column: str | None = None, *, ax: Axes | None = None
+    ) -> Axes:
+        """Draw a map of a layer's column, or the chart of a table such as ``"restoration"``.
+
+        By default the column is the one that QGIS shows, and the axes are a new pyplot figure's.
+        """
+        from gispipe.results import figures
+
+        if ax is None:
+            from matplotlib import pyplot
+
+            size = figures.MAP_SIZE if figures.is_map(self._layers, layer) else figures.CHART_SIZE
+            ax = pyplot.figure(figsize=size, layout="constrained").subplots()
+        figures.draw(ax, self._layers, layer, column)
+        return ax
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write one HTML page that needs no network."""
+        from gispipe.results.report import render
+
+        if Path(path).suffix.lower() not in (".html", ".htm"):
+            raise bad_input("a report is a web page", "End its name in .html.", file=path)
+        with replacing(Path(path)) as draft:
+            draft.write_text(render(self._layers), encoding="utf-8")
+        return Path(path)
 
     def write(self, path: str | os.PathLike[str]) -> Path:
         """Write a styled GeoPackage. An earlier file there is replaced whole or not at all."""

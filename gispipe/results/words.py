@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import pandas as pd
@@ -13,6 +14,8 @@ _WARNING_KINDS_SHOWN = 8
 
 def figure(value: float) -> str:
     """About three significant digits, with no exponent."""
+    if not math.isfinite(value):
+        return "–"
     if abs(value) >= 100 or value == round(value):
         return f"{value:,.0f}"
     return f"{value:.3g}" if abs(value) >= 1e-3 else "under 0.001"
@@ -20,6 +23,8 @@ def figure(value: float) -> str:
 
 def percent(share: float) -> str:
     """A share as a percentage."""
+    if math.isnan(share):
+        return "–"
     return f"{100 * share:.3g}%" if share >= 1e-6 or share == 0 else "under 0.0001%"
 
 
@@ -89,14 +94,15 @@ def answer(layers: Mapping[str, pd.DataFrame]) -> list[str]:
     lines += [text.format(share(metric)) for metric, text in shares.items() if metric in value]
     if "days_to_100" in value:
         lines.append(
-            f"On average 90% of demand has water by day {value['days_to_90']:.3g}, "
-            f"and all of it by day {value['days_to_100']:.3g}."
+            f"Getting water to 90% of demand takes {value['days_to_90']:,.1f} days on average, "
+            f"and to all of it {value['days_to_100']:,.1f}."
         )
     if "retrofit_cost" in value:
         count = counted(len(layers["retrofit_plan"]), "component")
+        before = percent(layers["retrofit_curve"]["demand_isolated"].iloc[0])
         lines.append(
             f"Renewing {count} for {figure(value['retrofit_cost'])} "
-            f"brings the demand cut off down to {share('retrofit_demand_isolated')}."
+            f"brings the demand cut off from {before} down to {share('retrofit_demand_isolated')}."
         )
     for row in list(layers.get("countermeasures", pd.DataFrame()).itertuples())[1:]:
         stage = f"Stage {row.stage}, with" if row.stage else "With"

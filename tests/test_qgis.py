@@ -1,0 +1,88 @@
+import json
+import shutil
+import zipfile
+
+import pytest
+from builders import ROOT, cli, lines, metric, run, study
+
+import gispipe
+
+SCRIPTS = ROOT / "tests" / "in_qgis"
+HOSTILE = "<script>alert('管')</script> & \"x\""
+QUAKE = {"earthquake": {"magnitude": 7, "epicentre": [139.8, 36.1], "depth_km": 10}}
+
+
+def opened(qgis, path):
+    project = json.loads(qgis(SCRIPTS / "project.py", path, path.with_suffix(".png")))
+    assert [
+        layer["name"]
+        for layer in project["layers"]
+        if not (layer["valid"] and layer.get("crs", True))
+    ] == []
+    return project
+
+
+def test_the_stored_project_opens_after_the_file_has_moved(qgis, demo, tmp_path):
+    (tmp_path / "別の場所").mkdir()
+    shutil.copy(demo / "out" / "study.gpkg", tmp_path / "study.gpkg")
+    project = opened(qgis, (tmp_path / "study.gpkg").rename(tmp_path / "別の場所" / "study.gpkg"))
+    shown = [layer for layer in project["layers"] if layer["shown"]]
+    assert [(layer["group"], layer["renderer"]) for layer in shown] == [
+        ("Pipes", "graduatedSymbol"),
+        ("Zones", "graduatedSymbol"),
+    ]
+    assert shown[0]["aliases"]["length_m"] == "Length (m)"
+    assert "Probability of failure: 0." in shown[0]["tips"][0]
+
+
+def test_names_stay_text_in_the_project(qgis, tmp_path):
+    result = run(lines([(0, 0), (100, 0)], id=[HOSTILE]), title=HOSTILE, hazard=QUAKE)
+    project = opened(qgis, result.write(tmp_path / "結果 & 'x'.gpkg"))
+    assert project["title"] == HOSTILE
+    assert "Shaking" in {layer["group"] for layer in project["layers"]}
+    tip = next(layer["tips"][0] for layer in project["layers"] if layer["name"].startswith("Links"))
+    assert tip.startswith("<b>&lt;script>alert('管')&lt;/script> &amp;")
+
+
+def test_a_sweeps_scenarios_can_be_stepped_through(qgis, tmp_path, scheduler):
+    scenarios = {HOSTILE: {"pipes.repair_rate": 1}, "b|subset=": {"pipes.repair_rate": 5}}
+    gispipe.run_sweep(
+        study(lines([(0, 0), (100, 0)]), sweep={"scenarios": scenarios}),
+        tmp_path / "r.gpkg",
+        scheduler=scheduler,
+    )
+    project = opened(qgis, tmp_path / "r.gpkg")
+    steps = {
+        layer["name"]: layer["total"]
+        for layer in project["layers"]
+        if layer["group"] in project["exclusive"]
+    }
+    assert steps == pytest.approx(
+        gispipe.read(tmp_path / "r.gpkg")
+        .scenario_nodes.groupby("scenario")["p_isolated"]
+        .sum()
+        .to_dict()
+    )
+
+
+def test_the_plugins_algorithms(qgis, demo, tmp_path):
+    assert cli("plugin", "-o", tmp_path / "plugin.zip").exit_code == 0
+    with zipfile.ZipFile(tmp_path / "plugin.zip") as archive:
+        archive.extractall(tmp_path)
+    results = json.loads(qgis(SCRIPTS / "plugin.py", tmp_path, demo))
+    for name in ("run", "check", "sweep"):
+        assert results[name]["ok"], results[name]["log"]
+    assert results["run"]["loaded"] == dict.fromkeys(
+        ["segments", "links", "nodes"], "graduatedSymbol"
+    ) | {"findings": "categorizedSymbol"}
+    assert (
+        metric(gispipe.read(tmp_path / "run.gpkg"), "pipes")
+        == metric(gispipe.read(tmp_path / "check.gpkg"), "pipes") - 1
+    )
+    assert gispipe.load_study(tmp_path / "saved.yaml").pipes.material.map == {"SP": "DIP"}
+    assert len(gispipe.read(tmp_path / "sweep.gpkg").scenarios) == 2
+    assert (results["no unit"]["ok"], results["missing"]["ok"]) == (False, False)
+    assert "hazard.pga.unit" in results["no unit"]["log"]
+    assert "pip install" in results["missing"]["log"]
+    assert results["cancelled"]["loaded"] == {}
+    assert not (tmp_path / "long.gpkg").exists()
