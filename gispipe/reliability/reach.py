@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from gispipe.arrays import Floats, Ints, group_offsets
+from gispipe.arrays import Floats, Ints
 from gispipe.kernels import BLOCK, kernel
-from gispipe.network.graph import Network, arcs_of, search_from
-from gispipe.reliability.bits import ONE, WORDS, Bits, lowest_one
+from gispipe.network.graph import Network, search_from
+from gispipe.reliability.bits import ONE, WORDS, Bits, keep_if_either, lowest_one, set_to_either
+from gispipe.reliability.chains import fold
 
 _WHOLE = 2**52
+_TOGETHER = 128
 
 
 class Reach:
@@ -22,19 +24,28 @@ class Reach:
         self.row_of = np.full(network.node_count + 1, -1)
         self.row_of[self.nodes] = np.arange(len(self.nodes))
         self.parent = self.row_of[parent[self.nodes]]
-        arcs = arcs_of(network)
-        start, end = self.row_of[arcs.start], self.row_of[arcs.end]
-        order = np.flatnonzero((start >= 0) & (end >= self.origins))
-        order = order[np.argsort(start[order], kind="stable")]
-        self.first = group_offsets(start[order], len(self.nodes))
-        self.end, self.link = end[order], arcs.link[order]
+        ends = self.row_of[network.from_node], self.row_of[network.to_node]
+        self._folded = fold(
+            *ends, network.forward, network.backward, nodes=len(self.nodes), origins=self.origins
+        )
         stop = np.full(network.node_count, -1)
         stop[failing_nodes] = np.arange(len(failing_nodes))
-        self.stop = stop[self.nodes]
+        self._origin_stop = stop[self.nodes[: self.origins]]
+        at_ends = np.array([stop[network.from_node], stop[network.to_node]])
+        side, link = np.nonzero(at_ends >= 0)
+        self._link_stops = np.column_stack([link, at_ends[side, link]])
+        self._links = network.link_count
 
     def isolated(self, links: Bits, nodes: Bits) -> Bits:
         """The samples in which no source reaches each row, given the closed links and stopped nodes."""
-        return _isolated(self.first, self.end, self.link, self.stop, self.origins, links, nodes)
+        return _isolated(
+            *self._folded,
+            self._origin_stop,
+            self._link_stops,
+            self._links,
+            np.ascontiguousarray(links),
+            np.ascontiguousarray(nodes),
+        )
 
     def weigher(self, weights: Floats) -> Weigher:
         return Weigher(self.parent, weights[self.nodes])
@@ -63,37 +74,55 @@ class Weigher:
 
 @kernel
 def _isolated(
-    first: Ints, end: Ints, link: Ints, stop: Ints, origins: int, links: Bits, nodes: Bits
+    folds: Ints,
+    core: Ints,
+    first: Ints,
+    end: Ints,
+    edge: Ints,
+    origin_stop: Ints,
+    link_stops: Ints,
+    count: int,
+    links: Bits,
+    nodes: Bits,
 ) -> Bits:
-    rows = len(stop)
-    result = np.full((len(links), rows, WORDS), ~np.uint64(0))
-    changed = np.zeros(rows, np.bool_)
+    result = np.full((len(links), len(first) - 1, WORDS), ~np.uint64(0))
+    closed, changed = (
+        np.empty((count + len(folds), WORDS), np.uint64),
+        np.zeros(len(first), np.bool_),
+    )
     for block in range(len(links)):
         dry, broken, stopped = result[block], links[block], nodes[block]
-        for row in range(origins):
+        for link in range(count):
+            set_to_either(closed, link, broken, link, broken, link)
+        for index in range(len(link_stops)):  # A node that has stopped closes its links.
+            link = link_stops[index, 0]
+            set_to_either(closed, link, closed, link, stopped, link_stops[index, 1])
+        for index in range(len(folds)):
+            set_to_either(closed, count + index, closed, folds[index, 2], closed, folds[index, 4])
+        for row in range(len(origin_stop)):
             changed[row] = True
             for word in range(WORDS):
-                dry[row, word] = stopped[stop[row], word] if stop[row] >= 0 else np.uint64(0)
-        # Sweep outward and back until nothing changes, visiting only the rows that have news.
+                dry[row, word] = (
+                    stopped[origin_stop[row], word] if origin_stop[row] >= 0 else np.uint64(0)
+                )
+        # Sweep the core outward and back until nothing changes, visiting only the rows that have news.
         outward, again = True, True
         while again:
             again = False
-            for index in range(rows):
-                row = index if outward else rows - 1 - index
-                if not changed[row]:
-                    continue
-                changed[row] = False
-                for arc in range(first[row], first[row + 1]):
-                    there, pipe, news = end[arc], link[arc], np.uint64(0)
-                    for word in range(WORDS):
-                        blocked = dry[row, word] | broken[pipe, word]
-                        if stop[there] >= 0:
-                            blocked |= stopped[stop[there], word]
-                        news |= dry[there, word] & ~blocked
-                        dry[there, word] &= blocked
-                    changed[there] |= news != 0
-                    again |= news != 0
+            for index in range(len(core)):
+                row = core[index if outward else len(core) - 1 - index]
+                if changed[row]:
+                    changed[row] = False
+                    for arc in range(first[row], first[row + 1]):
+                        news = keep_if_either(dry, end[arc], dry, row, closed, edge[arc])
+                        changed[end[arc]] |= news
+                        again |= news
             outward = not outward
+        for index in range(len(folds) - 1, -1, -1):
+            for side in (1, 3):
+                keep_if_either(
+                    dry, folds[index, 0], dry, folds[index, side], closed, folds[index, side + 1]
+                )
     return result
 
 
@@ -110,14 +139,30 @@ def _subtree_sums(parent: Ints, weights: Ints) -> Ints:
 def _isolated_weight(isolated: Bits, parent: Ints, below: Ints) -> Ints:
     """A row seldom differs from its parent, so only the differences are visited."""
     totals = np.zeros((len(isolated), BLOCK), np.int64)
+    places, differences = (
+        np.empty(_TOGETHER * WORDS, np.uint64),
+        np.empty(_TOGETHER * WORDS, np.uint64),
+    )
+    width = np.uint64(WORDS)
     for block in range(len(isolated)):
-        for row in range(len(parent)):
-            for word in range(WORDS if below[row] else 0):
-                own = isolated[block, row, word]
-                differs = own ^ isolated[block, parent[row], word] if parent[row] >= 0 else own
-                while differs:
-                    bit = lowest_one(differs)
-                    sign = 2 * np.int64(own >> np.uint64(bit) & ONE) - 1
-                    totals[block, 64 * word + bit] += sign * below[row]
+        dry, total = isolated[block], totals[block]
+        for low in range(0, len(parent), _TOGETHER):
+            # Words join and leave the list by arithmetic, as no processor could predict a branch.
+            listed = np.uint64(0)
+            for row in range(low, min(low + _TOGETHER, len(parent))):
+                above, mask = np.uint64(max(parent[row], 0)), np.uint64(-np.int64(parent[row] >= 0))
+                for word in range(WORDS):
+                    differs = dry[row, word] ^ (dry[above, word] & mask)
+                    places[listed], differences[listed] = row * WORDS + word, differs
+                    listed += np.uint64(differs != 0)
+            while listed:
+                count, listed = listed, np.uint64(0)
+                for index in range(count):
+                    place, differs = places[index], differences[index]
+                    bit = np.uint64(lowest_one(differs))
+                    sign = 2 * np.int64(dry[place // width, place % width] >> bit & ONE) - 1
+                    total[place % width * np.uint64(64) + bit] += sign * below[place // width]
                     differs &= differs - ONE
+                    places[listed], differences[listed] = place, differs
+                    listed += np.uint64(differs != 0)
     return totals.ravel()

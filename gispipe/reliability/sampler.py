@@ -18,7 +18,7 @@ from gispipe.progress import announce
 from gispipe.reliability.states import Batch, DamageStates, States
 
 T = TypeVar("T")
-_ROWS_PER_BATCH = 65_536
+_ROWS_PER_BATCH = 16_384
 _MOST_BLOCKS = 16
 _STEPS_PER_TASK = 4_000_000
 _WORTH_MENTIONING_S = 20
