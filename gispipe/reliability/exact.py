@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from gispipe.arrays import Floats
-from gispipe.network.graph import search_from
+from gispipe.arrays import Floats, Ints
+from gispipe.network.graph import Network, search_from
 from gispipe.progress import announce
 from gispipe.reliability import relations
 from gispipe.reliability.diagrams import TooLargeError, independent_cases
-from gispipe.reliability.elimination import SLOTS, plan_elimination
+from gispipe.reliability.elimination import SLOTS, Plan, plan_elimination
 from gispipe.reliability.system import System
 
 _SOURCES = -1
@@ -21,6 +22,8 @@ _MOST_BYTES = 1_500_000_000
 _BYTES_PER_STATE = 220
 _ESTIMATE_MAY_EXCEED = 30
 """The estimate assumes every grouping of a table's nodes, and a sparse network has far fewer."""
+
+Arcs = list[tuple[int, int]]
 
 
 @dataclass
@@ -42,38 +45,8 @@ class ExactIsolation:
         network, self.system, self.budget = system.network, system, budget
         if network.link_count > min(_MOST_LINKS, budget.pairs / 1000):
             raise TooLargeError(f"the network has {network.link_count:,} links")
-        # A node that can fail is two: water arrives at one, and leaves from the other.
-        failing, count = system.failing_nodes, network.node_count
-        self.inlet = np.where(network.is_source, _SOURCES, np.arange(count))
-        self.outlet = self.inlet.copy()
-        self.outlet[failing] = count + np.arange(len(failing))
-        self.links = np.flatnonzero(
-            network.connected[network.from_node]
-            & network.connected[network.to_node]
-            & (network.from_node != network.to_node)
-        )
-        self.arcs: list[list[tuple[int, int]]] = [[]]
-        for link in self.links:
-            a, b = network.from_node[link], network.to_node[link]
-            ways = [(a, b)] * int(network.forward[link]) + [(b, a)] * int(network.backward[link])
-            self.arcs.append(
-                [
-                    (int(self.outlet[u]), int(self.inlet[v]))
-                    for u, v in ways
-                    if self.inlet[v] != _SOURCES
-                ]
-            )
-        self.arcs += [
-            [(int(self.inlet[node]), int(self.outlet[node]))] * int(network.connected[node])
-            for node in failing
-        ]
-        order = search_from(network, np.flatnonzero(network.is_source))[0]
-        sweep = dict.fromkeys(
-            np.column_stack([self.inlet[order], self.outlet[order]]).ravel().tolist()
-        )
-        scopes = [frozenset(end for arc in arcs for end in arc) - {_SOURCES} for arcs in self.arcs]
-        plan = plan_elimination(
-            scopes, [node for node in sweep if node != _SOURCES], thorough=patient
+        self.outlet, self.links, self.arcs, plan = _planned(
+            network, tuple(system.failing_nodes.tolist()), patient
         )
         if plan is None:
             raise TooLargeError(
@@ -137,3 +110,31 @@ class ExactIsolation:
                 tables[a], tables[b], slots, slot[node] if node >= 0 else -1, table, known
             )
         return np.asarray(isolated[self.outlet])
+
+
+@functools.lru_cache(maxsize=1)  # Every scenario of a sweep asks about the same network.
+def _planned(
+    network: Network, failing: tuple[int, ...], thorough: bool
+) -> tuple[Ints, Ints, list[Arcs], Plan | None]:
+    """Each node's outlet, the links that count, each component's arcs, and the order of solving."""
+    # A node that can fail is two: water arrives at one, and leaves from the other.
+    inlet = [_SOURCES if is_source else node for node, is_source in enumerate(network.is_source)]
+    outlet = inlet.copy()
+    for number, node in enumerate(failing):
+        outlet[node] = network.node_count + number
+    ends = network.from_node, network.to_node
+    links = np.flatnonzero(
+        network.connected[ends[0]] & network.connected[ends[1]] & (ends[0] != ends[1])
+    )
+    arcs: list[Arcs] = [[]]
+    for a, b, forward, backward in np.column_stack([*ends, network.forward, network.backward])[
+        links
+    ].tolist():
+        ways = [(a, b)] * forward + [(b, a)] * backward
+        arcs.append([(outlet[u], inlet[v]) for u, v in ways if inlet[v] != _SOURCES])
+    arcs += [[(inlet[node], outlet[node])] * int(network.connected[node]) for node in failing]
+    order = search_from(network, np.flatnonzero(network.is_source))[0]
+    sweep = dict.fromkeys(end for node in order for end in (inlet[node], outlet[node]))
+    scopes = [frozenset(end for arc in each for end in arc) - {_SOURCES} for each in arcs]
+    plan = plan_elimination(scopes, [node for node in sweep if node != _SOURCES], thorough=thorough)
+    return np.array(outlet), links, arcs, plan
