@@ -204,3 +204,24 @@ def test_a_new_material():
     estimate = gispipe.run(with_renewal("DIP")).countermeasures["demand_isolated"][1]
     assert within_error(estimate, metric(gispipe.run(relaid), "demand_isolated"), 100_000)
     assert "Did you mean 'DIP'?" in refusal(with_renewal("DIPP"))
+
+
+def test_a_sites_own_event_is_not_confused_with_a_branch_of_its_event_tree():
+    site = {"nodes": "A", "power_loss": {"outage": 0.15}, "fails_when": "outage"}
+    events = {"outage": {"probability": 0.5, "per_site": True}}
+    result = gispipe.run(link_study([("S", "A", 0)], facilities=site, events=events))
+    assert by_node(result)["A"] == pytest.approx(1 - 0.85 * 0.5)
+
+
+def test_a_tie_that_reaches_a_dry_district_is_not_counted_as_harm():
+    ties = {
+        "alternatives": {
+            "tie": {"ties": [{"from_node": "A", "to_node": "B", "failure_probability": 0.1}]}
+        }
+    }
+    rows = [("S", "A", 0.1), ("B", "C", 0.1)]
+    result = gispipe.run(
+        link_study(rows, demands={"nodes": ["A", "C"]}, analyses={"countermeasures": ties})
+    )
+    assert result.countermeasures["change"].tolist() == [0, 0]
+    assert result.findings["message"].str.contains("also brings water to 1").any()

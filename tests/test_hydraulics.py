@@ -203,3 +203,39 @@ def test_an_export_names_what_it_lacks(lacking):
     assert lacking in refusal(
         gispipe.load_study(ROOT / "configs/demo_city_hydraulics.yaml", overrides=changes)
     )
+
+
+def small_model(folder, nodes, pipes):
+    (folder / "m.inp").write_text(
+        f"{nodes}\n[RESERVOIRS]\nR 50\n[PIPES]\n{pipes}\n[OPTIONS]\nUnits LPS\n[END]\n"
+    )
+    return {"path": folder / "m.inp", "repair_rate": 1}
+
+
+def solved(pipes, **settings):
+    analyses = {"hydraulics": {"samples": 64, "break_area_share": 0.01}}
+    return gispipe.run({"pipes": pipes, "analyses": analyses} | settings)
+
+
+def test_a_models_tank_supplies_whatever_the_study_calls_a_source(tmp_path):
+    pipes = small_model(
+        tmp_path,
+        "[JUNCTIONS]\nJ 0 5\n[TANKS]\nT 40 10 0 20 20 0",
+        "P R J 1000 200 100\nQ J T 1000 200 100",
+    )
+    shares = [
+        metric(solved(pipes, **more), "demand_delivered")
+        for more in ({}, {"sources": {"nodes": "R"}})
+    ]
+    assert shares[0] == shares[1]
+
+
+def test_a_break_at_a_reservoir_spills_as_it_does_behind_a_short_stub(tmp_path):
+    direct = solved(small_model(tmp_path, "[JUNCTIONS]\nJ 0 5", "P R J 1000 200 100"))
+    stub = solved(
+        small_model(
+            tmp_path, "[JUNCTIONS]\nJ 0 5\nK 0 0", "P K J 1000 200 100\nS R K 0.01 2000 100"
+        )
+    )
+    assert metric(direct, "leakage_m3d") == pytest.approx(metric(stub, "leakage_m3d"), rel=0.01)
+    assert metric(direct, "leakage_m3d") > 100

@@ -149,3 +149,10 @@ def test_valves_from_a_table():
         by_node(gispipe.run(with_valves(("L0", "A"), ("L2", "A"))))["C"], 0.4, 100_000
     )
     assert "link L0 does not end" in refusal(with_valves(("L0", "B")))
+
+
+@pytest.mark.parametrize("rate", [45, 900])
+def test_a_link_that_is_all_but_sure_to_fail_keeps_its_count_of_breaks(rate):
+    analyses = {"restoration": {"crews": 1, "speeds": 1, "survey_days": 0, "samples": 400}}
+    result = run(lines([(0, 0), (1000, 0)]), pipes={"repair_rate": rate}, analyses=analyses)
+    assert metric(result, "days_to_repair_all") == pytest.approx(rate, abs=4 * (rate / 400) ** 0.5)

@@ -16,6 +16,7 @@ from builders import (
     metric,
     points,
     refusal,
+    run,
     study,
     within_error,
 )
@@ -301,3 +302,29 @@ def test_the_demo_city_agrees_with_sampled_source_positions():
 )
 def test_bad_source_zones(zones, named):
     assert named in refusal(two_circles("series", **zones))
+
+
+def test_a_link_that_is_all_but_sure_to_fail_can_be_renewed():
+    analyses = {"retrofit": {"budget_share": 1, "rate_factor": 0.01, "samples": 4000}}
+    result = run(
+        lines([(0, 0), (1000, 0)]),
+        pipes={"repair_rate": 45, "cost": 1},
+        demands=points((1000, 0)),
+        analyses=analyses,
+    )
+    assert within_error(metric(result, "retrofit_demand_isolated"), 1 - np.exp(-0.45), 4000)
+
+
+def test_each_scenario_of_a_plan_has_draws_of_its_own():
+    """Sharing them would make 16 like scenarios of 64 samples one sample of 64, in steps of 1/64."""
+    settings = {
+        "pipes": {"cost": 1},
+        "demands": points((1000, 0)),
+        "sweep": {"scenarios": {name: {} for name in "abcdefghijklmnop"}},
+        "analyses": {
+            "retrofit": {"budget": 0.5, "rate_factor": 0.1, "over_sweep": True, "samples": 1024}
+        },
+    }
+    share = metric(run(lines([(0, 0), (1000, 0)]), **settings), "retrofit_demand_isolated")
+    assert within_error(share, 1 - np.exp(-1), 1024)
+    assert (64 * share) % 1 > 1e-6

@@ -10,28 +10,15 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from builders import LINEAR, ROOT, by_node, cli, lines, metric, points, raster
-from distributed import LocalCluster
+import rasterio.shutil
+from builders import LINEAR, ROOT, by_node, cli, lines, metric, points, raster, study
 
 import gispipe
 from gispipe.sweeps import tasks
+from gispipe.sweeps.checkpoints import Checkpoints
 from gispipe.sweeps.cluster import connected
 
 TABLES = ("scenarios", "scenario_nodes", "scenario_links")
-
-
-@pytest.fixture(scope="module")
-def scheduler():
-    """Workers in this process, which start at once."""
-    with LocalCluster(
-        n_workers=1,
-        threads_per_worker=2,
-        processes=False,
-        protocol="tcp",
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-    ) as cluster:
-        yield cluster.scheduler_address
 
 
 @pytest.fixture
@@ -302,3 +289,60 @@ def test_seasides_four_return_periods(seaside, real, tmp_path, scheduler):
     assert table["demand_isolated"][1] == pytest.approx(
         metric(gispipe.run(seaside), "demand_isolated")
     )
+
+
+def test_a_checkpoint_knows_the_files_behind_a_mosaic_and_an_open_geopackage(tmp_path):
+    rasterio.shutil.copy(raster(tmp_path / "tile.tif", [0.1]), tmp_path / "all.vrt", driver="VRT")
+    lines([(0, 0), (50, 0)]).to_file(tmp_path / "p.gpkg")
+    settings = study(
+        lines([(0, 0), (50, 0)]),
+        pipes={"path": tmp_path / "p.gpkg"},
+        hazard={"pga": {"path": tmp_path / "all.vrt", "unit": "g"}},
+    )
+
+    def key():
+        return Checkpoints(tmp_path / "r.gpkg").key(gispipe.load_study(settings))
+
+    keys = [key(), key()]
+    raster(tmp_path / "tile.tif", [0.8])
+    keys.append(key())
+    (tmp_path / "p.gpkg-wal").write_bytes(b"an edit")
+    assert len({*keys, key()}) == 3
+
+
+def test_a_catalogue_takes_the_studys_kind_of_earthquake(tmp_path, scheduler):
+    quake = {"magnitude": 7, "kind": "slab", "epicentre": [139.8, 36], "depth_km": 60}
+    catalogue = {
+        "path": pd.DataFrame({"x": [139.8], "y": [36.0]}),
+        "x": "x",
+        "y": "y",
+        "magnitude": 7,
+        "depth_km": 60,
+    }
+    settings = study(
+        lines([(0, 0), (900, 0)]),
+        hazard={"earthquake": quake},
+        damage={"model": {"curve": LINEAR}},
+        sweep={"catalogue": catalogue},
+        output={"layers": "nodes"},
+    )
+    table = gispipe.run_sweep(settings, tmp_path / "r.gpkg", scheduler=scheduler)
+    assert table["expected_repairs"][0] == pytest.approx(
+        metric(gispipe.run(settings), "expected_repairs")
+    )
+    assert {"nodes", "links", "scenario_links"} & set(gispipe.read(tmp_path / "r.gpkg").layers) == {
+        "nodes"
+    }
+
+
+def test_a_sweep_says_when_its_scenarios_cannot_differ(tmp_path, scheduler):
+    settings = study(
+        lines([(0, 0), (50, 0)]),
+        hazard={"pga": {"value": 0.2, "unit": "g"}},
+        sweep={"vary": {"hazard.pga.value": [0.1, 0.8]}},
+    )
+    gispipe.run_sweep(settings, tmp_path / "r.gpkg", scheduler=scheduler)
+    assert gispipe.read(tmp_path / "r.gpkg").findings["message"].str.contains("same figures").any()
+    settings["sweep"]["scenarios"] = {"weak": {"hazard.pga.value": 0.1}}
+    with pytest.raises(gispipe.InputError, match="set by the scenarios too"):
+        gispipe.run_sweep(settings, tmp_path / "r.gpkg", scheduler=scheduler)

@@ -65,9 +65,14 @@ def _paired(
     before, after = (
         Reach(each.network, each.system.failing_nodes) for each in (case.states, states)
     )
+    # Both are judged on the demand that has water now, or reaching more people would look like harm.
+    weight = states.network.demand * case.network.connected
+    if gained := np.count_nonzero(states.network.demand[after.nodes] > weight[after.nodes]):
+        message = f"{label} also brings water to {gained:,} demand nodes that have none now; its figures omit them."
+        case.findings.note("assumption", "warning", message)
     weigh_before, weigh_after = (
         before.weigher(case.network.demand),
-        after.weigher(states.network.demand),
+        after.weigher(weight),
     )
 
     def work(batch: Batch) -> tuple[Floats, Floats, Ints]:
@@ -91,7 +96,7 @@ def _paired(
         tally.add(share)
         sums += change.sum(), np.square(change).sum()
         counts += isolated
-    customers = np.flatnonzero(states.network.demand[after.nodes] > 0)
+    customers = np.flatnonzero(weight[after.nodes] > 0)
     customers = customers[np.argsort(after.nodes[customers])]
     nodes = {"node_id": states.network.node_ids[after.nodes[customers]]} | proportion(
         counts[customers], sampler.samples

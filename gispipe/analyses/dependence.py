@@ -162,7 +162,7 @@ class Dependence:
         return self._component(
             f"event:{site}.{name}" if event.per_site else f"event:{name}",
             event.probability,
-            shared=True,
+            shared=not event.per_site,
         )
 
     def system(self, name: str) -> tuple[int, Layout]:

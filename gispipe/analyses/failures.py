@@ -10,7 +10,7 @@ import numpy as np
 
 from gispipe.analyses.correlation import correlation_of
 from gispipe.analyses.dependence import Dependence
-from gispipe.arrays import Ints
+from gispipe.arrays import Ints, sum_by
 from gispipe.damage.assess import Damage
 from gispipe.damage.scatter import shaking_of
 from gispipe.findings import Findings
@@ -19,7 +19,6 @@ from gispipe.inputs.read import Inputs
 from gispipe.network.build import Layout
 from gispipe.network.graph import Network
 from gispipe.network.valves import valve_segments
-from gispipe.reliability.draws import hazard_of
 from gispipe.reliability.states import DamageStates
 from gispipe.reliability.system import System
 
@@ -56,6 +55,9 @@ def damage_states(
             np.flatnonzero(layout.wiring.row >= inputs.pipes.pipe_count), dependence.connectors
         ).astype(np.int64),
         _valves(layout, len(added)),
+        np.append(
+            sum_by(damage.segments.link, damage.severing, len(damage.p_fail)), [np.inf] * len(added)
+        ),
     )
     correlation = (
         correlation_of(simulation.correlation, inputs, layout, findings)
@@ -86,7 +88,7 @@ def _shaking(
             "hazard.uncertainty has no effect: its sigma is zero, or nothing reads PGA or PGV.",
         )
         return None
-    steady = hazard_of(system.probability)
+    steady = system.hazard.copy()
     steady[list(dependence.steady)] = list(dependence.steady.values())
     if damage.shaking is not None:
         steady[: len(damage.p_fail)] = damage.shaking.steady

@@ -101,9 +101,26 @@ class Damaged:
         openings = sum_by(self.ends[spills], self.burst[spills], size) + sum_by(
             self.middle, self.leak * leaks * ~closed, size
         )
-        return self.solver.solve(
+        solution = self.solver.solve(
             np.append(self.link[closed & (self.link >= 0)], self.filtered_out), openings
         )
+        if solution is None or not (direct := broken & (self.ends >= self.solver.junctions)).any():
+            return solution
+        # A reservoir or tank keeps its level whatever it spills, so this needs no solving.
+        head = self.solver.of_nodes(toolkit.HEAD)[self.ends[direct]]
+        ground = self.solver.of_nodes(toolkit.ELEVATION)[self.ends[::-1][direct]]
+        spilt = sum_by(
+            self.ends[direct], self.burst[direct] * np.sqrt(np.maximum(head - ground, 0)), size
+        )
+        return replace(
+            solution, leakage=solution.leakage + spilt, supplied=solution.supplied + spilt.sum()
+        )
+
+    def inlets(self) -> Ints:
+        """The nodes at which the solved model takes in water, whatever the study calls a source."""
+        gives = self.solver.of_nodes(toolkit.FULLDEMAND) < 0
+        gives[self.solver.junctions :] = True
+        return np.flatnonzero((self.node >= 0) & gives[self.node])
 
 
 def _places(names: Texts, known: list[str]) -> Ints:
@@ -137,7 +154,6 @@ def analyse_hydraulics(case: Case, settings: Hydraulics) -> Outcome:
     sampler = replace(
         case.sampler_for(settings, _KEY, default=_DEFAULT_SAMPLES), threads=1, blocks=1
     )
-    reach = Reach(network, system.failing_nodes)
     with open_model(model.text, case.inputs.pipes.table.file) as project:
         damaged = Damaged(case, settings, model, project)
         nothing = np.zeros(network.link_count, dtype=bool)
@@ -155,12 +171,13 @@ def analyse_hydraulics(case: Case, settings: Hydraulics) -> Outcome:
                 file=case.inputs.pipes.table.file,
                 setting=_KEY,
             )
+        reach = Reach(network, system.failing_nodes, damaged.inlets())
         sums = _Sums(damaged.node, intact, settings.required_pressure_m)
 
         def work(drawn: Batch) -> None:
             batch = Batch.of(system, drawn.components, drawn.samples, drawn.first_block)
             states, (_, leaks) = batch.states(), repairs.of(batch, 0)
-            dry = np.zeros((batch.samples, network.node_count), dtype=bool)
+            dry = np.ones((batch.samples, network.node_count), dtype=bool)
             dry[:, reach.nodes] = unpack(reach.isolated(batch.links, batch.nodes), 0, batch.samples)
             for sample in range(batch.samples):
                 broken = states.failed[sample, : network.link_count]
@@ -174,7 +191,7 @@ def analyse_hydraulics(case: Case, settings: Hydraulics) -> Outcome:
 
         for _ in sampler.map(work, "Solving the hydraulics"):
             pass
-    sums.report(outcome, sampler.samples, network.connected)
+    sums.report(outcome, sampler.samples, reach.row_of[:-1] >= 0)
     return outcome
 
 

@@ -38,7 +38,7 @@ def analyse_importance(case: Case, settings: Importance) -> Outcome:
     if len(nodes):
         outcome.tables["importance"] = _node_table(case, settings, nodes, distance, outcome)
     if settings.pga is not None:
-        tables = []
+        tables, seen = [], set()
         for value in settings.pga.values:
             uniform = surface_of(
                 value, units.PGA, f"{_KEY}.pga", None, settings.pga.unit, "error", False
@@ -50,16 +50,20 @@ def analyse_importance(case: Case, settings: Importance) -> Outcome:
             inputs = replace(
                 case.inputs, hazard=case.inputs.hazard | {"pga": uniform}, systems=others
             )
-            tables.append(
-                _node_table(
-                    Case(inputs, case.layout, assess(inputs, case.layout)),
-                    settings,
-                    nodes,
-                    distance,
-                    outcome,
-                )
-            )
+            shaken = Case(inputs, case.layout, assess(inputs, case.layout))
+            seen.add(shaken.states.system.probability.tobytes())
+            tables.append(_node_table(shaken, settings, nodes, distance, outcome))
             tables[-1].insert(0, "pga_g", uniform.data)
+        if len(seen) == 1 < len(tables):
+            outcome.findings.note(
+                "unused_setting",
+                "warning",
+                f"{_KEY}.pga changes no probability. Does the damage model read PGA?",
+            )
+        if case.study.hazard.amplification.pga:
+            outcome.findings.note(
+                "assumption", "warning", f"{_KEY}.pga is the PGA on rock, and is then amplified."
+            )
         outcome.tables["importance_by_pga"] = pd.concat(tables, ignore_index=True)
     sampler = case.sampler_for(settings, _KEY)
     pivots = sample_pivots(sampler, case.network.demand)

@@ -43,8 +43,8 @@ def analyse_retrofit(case: Case, settings: Retrofit) -> Outcome:
         else (settings.budget_share or 0) * cost[np.isfinite(cost)].sum()
     )
     hazards = [
-        Hazard(each.states, weight, _renewal_factor(each, settings))
-        for each, weight in _weighted_cases(case, settings, outcome)
+        Hazard(each.states, weight, _renewal_factor(each, settings), number)
+        for number, (each, weight) in enumerate(_weighted_cases(case, settings, outcome))
     ]
     seed = case.study.simulation.seed
     choice = Choice(hazards, cost, _weights(case, settings), case.sampler_for(settings, _KEY), seed)
@@ -69,6 +69,17 @@ def analyse_retrofit(case: Case, settings: Retrofit) -> Outcome:
     curve = outcome.tables["retrofit_curve"] = _curve(
         replace(choice, seed=seed ^ 0x5EED), {"plan": order} | rules, budget
     )
+    if settings.over_sweep or settings.critical_weight > 1:
+        how = (
+            "averaged over the sweep's scenarios"
+            if settings.over_sweep
+            else "weighted towards critical sites"
+        )
+        outcome.findings.note(
+            "assumption",
+            "warning",
+            f"The retrofit's shares of demand are {how}; the other figures are not.",
+        )
     final = curve[curve["strategy"] == "plan"].iloc[-1]
     outcome.measure("retrofit_budget", budget, "cost", "setting")
     outcome.measure("retrofit_cost", final["cost"], "cost", method)

@@ -101,6 +101,13 @@ def damage_from(inputs: Inputs, layout: Layout, covers: list[Cover], findings: F
     elif settings.model is not None:
         message = "damage.model is not used, as every pipe has a rate or probability of its own."
         findings.note("unused_setting", "warning", message)
+    hazard = inputs.study.hazard
+    if hazard.uncertainty is None or hazard.uncertainty.within_ln is not None:
+        for name in hazard.given("pga_sigma", "pgv_sigma"):
+            message = (
+                f"hazard.{name} has no effect: it needs hazard.uncertainty, without within_ln."
+            )
+            findings.note("unused_setting", "warning", message)
     amplifies = any(own and own.by_soil for _, own in inputs.study.hazard.amplification)
     for name, *more in (cover.columns for cover in covers):
         if (

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
 
 from gispipe import limits
@@ -58,6 +59,10 @@ def list_scenarios(study: Study, findings: Findings) -> list[Scenario]:
             f"some scenarios have an annual rate, but not {lacking}",
             "Give all of them one, or none.",
             setting="sweep",
+        )
+    if both := [key for key in sweep.vary if any(key in scenario.changes for scenario in named)]:
+        raise bad_input(
+            f"{both[0]} is set by the scenarios too", "Set it in one place.", setting="sweep.vary"
         )
     variants = math.prod(map(len, sweep.vary.values()))
     limits.refuse_beyond(
@@ -183,6 +188,16 @@ def _of_catalogue(settings: Catalogue, study: Study, findings: Findings) -> list
         )
     }
     kinds = read_classes(table, settings.kind, "kind", findings).shown()
+    if study.hazard.earthquake and "kind" not in settings.model_fields_set:
+        kinds = np.full(len(table), study.hazard.earthquake.kind)
+    if (unused := settings.given("width_km", "dip", "top_km")) and shapely.get_dimensions(
+        table.shapes
+    ).max() == 0:
+        raise table.error(
+            "every earthquake is a point, which has no fault plane",
+            "Remove this, or give traces.",
+            unused[0],
+        )
     own = study.hazard.earthquake and study.hazard.earthquake.ground_motion
     scenarios = []
     for row, (name, shape) in enumerate(

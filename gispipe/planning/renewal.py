@@ -39,9 +39,11 @@ class Hazard:
     states: DamageStates
     weight: float
     factor: Floats
+    number: int
+    """Gives each scenario draws of its own, so that their samples are independent."""
 
     def renewed(self, plan: Bools, seed: int) -> DamageStates:
-        return self.states.scaled(np.where(plan, self.factor, 1), seed)
+        return self.states.scaled(np.where(plan, self.factor, 1), seed + (self.number << 32))
 
     @functools.cached_property
     def saving(self) -> Floats:

@@ -21,7 +21,7 @@ from gispipe.reliability.system import System
 
 _HALVINGS = 24
 _BLOCKS_AT_ONCE = 32
-_ALONG = np.linspace(0, 1, BLOCK)
+_FEW_CIRCLES = 120
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,11 @@ class Chords:
     axis: int
     rows: Floats
     spacing: float
+    along: Floats
+    """The shares of each chord's length at which it is probed."""
 
     @classmethod
-    def across(cls, region: shapely.Geometry, axis: int, count: int) -> Chords:
+    def across(cls, region: shapely.Geometry, axis: int, count: int, probes: int) -> Chords:
         low, high = np.reshape(region.bounds, (2, 2))
         spacing = (high - low)[1 - axis] / count
         ends = np.empty((count, 2, 2))
@@ -47,7 +49,9 @@ class Chords:
                 shapely.GeometryType.LINESTRING,
             )[0]
         )
-        return cls(axis, bounds[:, [axis, axis + 2, 1 - axis]], float(spacing))
+        return cls(
+            axis, bounds[:, [axis, axis + 2, 1 - axis]], float(spacing), np.linspace(0, 1, probes)
+        )
 
     def points(self, chord: Ints, share: Floats) -> Floats:
         low, high, across = self.rows[chord].T
@@ -56,13 +60,14 @@ class Chords:
     @functools.cached_property
     def grid(self) -> Floats:
         return self.points(
-            np.repeat(np.arange(len(self.rows)), BLOCK), np.tile(_ALONG, len(self.rows))
+            np.repeat(np.arange(len(self.rows)), len(self.along)),
+            np.tile(self.along, len(self.rows)),
         )
 
     @functools.cached_property
     def cell_area(self) -> Floats:
         """The area that each point of the grid stands for."""
-        share = np.concatenate([[0.5], np.ones(BLOCK - 2), [0.5]]) / (BLOCK - 1)
+        share = np.convolve(np.diff(self.along), [0.5, 0.5])
         return np.outer((self.rows[:, 1] - self.rows[:, 0]) * self.spacing, share).ravel()
 
 
@@ -101,8 +106,12 @@ class Zones:
         self.first, self.allowed = group_offsets(self.component, len(system.ids)), allowed
         self.reach = Reach(system.network, system.failing_nodes)
         self.weigher = self.reach.weigher(weight)
-        count = int(np.clip(1e6 / (len(radius) + len(system.ids)), 96, 4096))
-        self.chords = [Chords.across(region, axis, count) for axis in (0, 1)]
+        size = len(radius) + len(system.ids)
+        count, probes = (
+            int(np.clip(1e6 / size, 96, 2048)),
+            BLOCK * (4 if size <= _FEW_CIRCLES else 1),
+        )
+        self.chords = [Chords.across(region, axis, count, probes) for axis in (0, 1)]
 
     def failed_at(self, points: Floats, rates: Floats) -> Bits:
         """Which components fail for each source position, once improved by their rates."""
@@ -139,9 +148,9 @@ class Zones:
         )
 
     def _scan(self, chords: Chords, rates: Floats) -> Failing:
-        misses = self.misses(chords.grid, rates).reshape(-1, BLOCK)
+        misses = self.misses(chords.grid, rates).reshape(-1, len(chords.along))
         chord, index = np.nonzero(misses[:, 1:] != misses[:, :-1])
-        low, high, before = _ALONG[index], _ALONG[index + 1], misses[chord, index]
+        low, high, before = chords.along[index], chords.along[index + 1], misses[chord, index]
         k = np.zeros(len(rates))
         if len(chord):
             for _ in range(_HALVINGS):

@@ -33,9 +33,6 @@ class Estimate:
     def scaled(self, factor: Any) -> Estimate:
         return Estimate(self.value * factor, self.low * factor, self.high * factor)
 
-    def complement(self) -> Estimate:
-        return Estimate(1 - self.value, 1 - self.high, 1 - self.low)
-
     def placed(self, where: Any, size: int) -> Estimate:
         """Spread over a longer array that is NaN elsewhere."""
         parts = np.full((3, size), np.nan)

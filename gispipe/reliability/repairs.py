@@ -13,6 +13,7 @@ from gispipe.reliability.bits import unpack
 from gispipe.reliability.states import Batch, DamageStates, ranges
 
 _LARGEST_MEAN = 600.0
+"""Beyond this, exp(-mean) underflows, so a count is stretched to the right mean and variance."""
 
 
 class Repairs:
@@ -31,7 +32,7 @@ class Repairs:
         """Breaks and leaks in one of a batch's blocks, shaped (samples, links)."""
         samples, number = min(BLOCK, batch.samples - block * BLOCK), batch.first_block + block
         failed = unpack(batch.components, block * BLOCK, block * BLOCK + samples)
-        breaks, leaks = np.zeros((2, samples, len(self.leaks)), dtype=np.int16)
+        breaks, leaks = np.zeros((2, samples, len(self.leaks)), dtype=np.int32)
         hazards = self.states.hazards(number)
         for rows in ranges(0, len(self.leaks)):
             # Stronger shaking brings more leaks as it does more breaks.
@@ -62,7 +63,8 @@ def _count(keys: Ints, mean: Floats, block: int, wanted: Bools, least: int, coun
         for sample in range(len(counts)):
             state, uniform, _ = draws.step(state)
             if wanted[sample, link]:
-                own = min(mean[link, sample % mean.shape[1]], _LARGEST_MEAN)
+                true = min(mean[link, sample % mean.shape[1]], 1e9)
+                own = min(true, _LARGEST_MEAN)
                 if own != rate:
                     rate, none = own, math.exp(-own)
                 rest, term, count = (
@@ -73,4 +75,6 @@ def _count(keys: Ints, mean: Floats, block: int, wanted: Bools, least: int, coun
                 while rest > term > 0:
                     count += 1
                     rest, term = rest - term, term * rate / count
+                if true > own:
+                    count = round(true + (count - own) * math.sqrt(true / own))
                 counts[sample, link] = count

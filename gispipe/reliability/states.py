@@ -101,7 +101,7 @@ class DamageStates:
 
     def _set_hazards(self) -> None:
         system, correlation, shaking = self.system, self.correlation, self.shaking
-        self.hazard = draws.hazard_of(system.probability)
+        self.hazard = system.hazard
         self._correlated = len(correlation.own_sd) if correlation else 0
         plain = np.where(
             np.arange(len(self.keys)) >= (len(self.keys) if shaking else self._correlated),
@@ -120,11 +120,13 @@ class DamageStates:
     def scaled(self, factor: Floats, seed: int) -> DamageStates:
         """With each component's hazard multiplied, and perhaps other draws."""
         states, links = copy.copy(self), self.network.link_count
-        p = np.where(
-            factor == 1, self.system.probability, 1 - (1 - self.system.probability) ** factor
-        )
+        hazard = np.where(factor > 0, self.hazard, 0) * factor
+        p = np.where(factor == 1, self.system.probability, -np.expm1(-hazard))
         states.system = replace(
-            self.system, link_p=p[:links], events=replace(self.system.events, probability=p[links:])
+            self.system,
+            link_p=p[:links],
+            link_cuts=hazard[:links],
+            events=replace(self.system.events, probability=p[links:]),
         )
         states.shaking = self.shaking and replace(self.shaking, scale=factor)
         states.seed, states.keys = seed, self.keys ^ draws.salt(self.seed) ^ draws.salt(seed)

@@ -14,6 +14,7 @@ from gispipe.arrays import Bools, Floats, Ints, Texts
 from gispipe.kernels import kernel
 from gispipe.network.graph import Network
 from gispipe.reliability.bits import WORDS, Bits
+from gispipe.reliability.draws import hazard_of
 from gispipe.reliability.reach import Reach
 from gispipe.study.expressions import Gate
 
@@ -127,6 +128,8 @@ class System:
     """Connectors. Unlike a pipe whose probability happens to be zero, they are in no cut set."""
     valves: tuple[Ints, Ints] | None = None
     """The valve segment of each link, and of each node (-1 for none)."""
+    link_cuts: Floats | None = None
+    """Each link's expected number of cuts, which a probability that rounds to 1 no longer tells."""
 
     @functools.cached_property
     def ids(self) -> Texts:
@@ -135,6 +138,14 @@ class System:
     @functools.cached_property
     def probability(self) -> Floats:
         return np.concatenate([self.link_p, self.events.probability])
+
+    @functools.cached_property
+    def hazard(self) -> Floats:
+        hazard = hazard_of(self.probability)
+        if self.link_cuts is not None:
+            certain = np.flatnonzero(self.link_p > 1 - 1e-9)
+            hazard[certain] = np.maximum(self.link_cuts[certain], hazard_of(np.array(1 - 1e-9)))
+        return hazard
 
     @functools.cached_property
     def can_fail(self) -> Bools:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+
+import pandas as pd
 
 from gispipe.analyses.case import Case, Outcome
 from gispipe.findings import Findings
@@ -30,12 +32,15 @@ def assemble(case: Case, outcomes: Sequence[Outcome]) -> Result:
     on_links = {name: values for outcome in outcomes for name, values in outcome.links.items()}
     on_nodes = {name: values for outcome in outcomes for name, values in outcome.nodes.items()}
     on_zones = {name: values for outcome in outcomes for name, values in outcome.zones.items()}
+    large: dict[str, Callable[[], pd.DataFrame]] = {
+        "pipes": lambda: layers.pipes_layer(case, findings),
+        "segments": lambda: layers.segments_layer(case),
+        "links": lambda: layers.links_layer(pipes, layout, case.damage, on_links),
+        "nodes": lambda: layers.nodes_layer(pipes, layout, on_nodes),
+    }
     return Result(
         {
-            "pipes": layers.pipes_layer(case, findings),
-            "segments": layers.segments_layer(case),
-            "links": layers.links_layer(pipes, layout, case.damage, on_links),
-            "nodes": layers.nodes_layer(pipes, layout, on_nodes),
+            **{name: make() for name, make in large.items() if name in case.study.output.layers},
             **({"zones": layers.zones_layer(case, on_zones, findings)} if on_zones else {}),
             **{
                 name: layers.layer(own.columns, own.shapes, pipes.lines)

@@ -24,12 +24,12 @@ def cannot_write(target: Path, reason: object) -> InputError:
 
 def check_writable(target: Path) -> None:
     """Raise now, before a long run, if the result could not be written."""
-    if target.is_dir():
-        raise bad_input(
-            "this is a folder", "Name a file in it.", file=target, setting="output.path"
-        )
-    folder = next(parent for parent in target.absolute().parents if parent.exists())
     try:
+        if target.is_dir():
+            raise bad_input(
+                "this is a folder", "Name a file in it.", file=target, setting="output.path"
+            )
+        folder = next(parent for parent in target.absolute().parents if parent.exists())
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise cannot_write(target, error.strerror) from None

@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 import pyogrio
 import pyproj
+import rasterio
 import shapely
 
 from gispipe.damage.presets import resolve
@@ -33,7 +34,12 @@ _LIBRARIES = (
     "pyogrio",
     "rasterio",
 )
-_SIDECARS = (".dbf", ".shx", ".prj", ".cpg", ".hdr", ".tfw")
+_SIDECARS = {
+    ".shp": (".dbf", ".shx", ".prj", ".cpg"),
+    ".tab": (".dat", ".map", ".id"),
+    ".mif": (".mid",),
+    **dict.fromkeys((".flt", ".bil", ".asc", ".tif", ".tiff"), (".hdr", ".prj", ".tfw")),
+}
 _WHOLE_HASH_BYTES = 2**30
 
 
@@ -81,12 +87,14 @@ def input_hashes(settings: object, known: dict[Any, str] | None = None) -> dict[
 def _files_of(path: Path) -> list[Path]:
     if path.is_dir():
         return sorted(file for file in path.iterdir() if file.is_file())
-    suffixes = (
-        [*_SIDECARS, *map(str.upper, _SIDECARS)]
-        if path.suffix.lower() in (".shp", ".flt", ".bil", ".asc")
-        else []
-    )
-    return [file for file in (path, *map(path.with_suffix, suffixes)) if file.is_file()]
+    suffixes = _SIDECARS.get(path.suffix.lower(), ())
+    files = [path, *map(path.with_suffix, [*suffixes, *map(str.upper, suffixes)])]
+    # An open GeoPackage keeps its latest edits in a log.
+    files += [Path(f"{path}-wal"), Path(f"{path}.aux.xml")]
+    if path.suffix.lower() == ".vrt":
+        with suppress(rasterio.RasterioIOError), rasterio.open(path) as mosaic:
+            files += map(Path, mosaic.files)
+    return [file for file in files if file.is_file() and file.stat().st_size]
 
 
 def _file_hash(path: Path) -> str:

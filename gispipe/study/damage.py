@@ -122,6 +122,12 @@ class Factor(Settings):
     """
 
     @classmethod
+    def __get_pydantic_json_schema__(cls, core: Any, handler: Any) -> Any:
+        schema = super().__get_pydantic_json_schema__(core, handler)
+        handler.resolve_ref_schema(schema)["additionalProperties"] = True  # A bare table's classes.
+        return schema
+
+    @classmethod
     def long_form(cls, value: Any) -> Any:
         if isinstance(value, dict) and value and not {"by", "values"} & set(value):
             return {"values": value}

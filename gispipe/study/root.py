@@ -31,6 +31,13 @@ class Output(Settings):
 
     path: FilePath | None = None
     """The GeoPackage. By default `out/NAME.gpkg` beside the study, with the study's name."""
+    layers: OneOrMore[Literal["pipes", "segments", "links", "nodes"]] = (
+        "pipes",
+        "segments",
+        "links",
+        "nodes",
+    )
+    """Which of the four large layers to make. Leaving out `segments` saves the most time and space."""
 
 
 class OtherSystem(Settings):

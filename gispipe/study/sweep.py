@@ -70,7 +70,7 @@ class Catalogue(Layer):
     magnitude: Attribute
     """The moment magnitude."""
     kind: Choice = Choice(value="crustal")
-    """`crustal`, `interface` or `slab`."""
+    """`crustal`, `interface` or `slab`. If it is not given, that of `hazard.earthquake` is used."""
     depth_km: Attribute | None = None
     """The focal depth."""
     width_km: Attribute | None = None

@@ -38,14 +38,7 @@ class Checkpoints:
             exclude={"output": True, "title": True, "simulation": {"threads", "max_minutes"}},
         )
         function = study.hazard.earthquake and study.hazard.earthquake.ground_motion
-        code = (
-            (
-                cloudpickle.dumps(function),
-                getattr(getattr(function, "__code__", None), "co_consts", ()),
-            )
-            if function
-            else None
-        )
+        code = _fingerprint(function) if function else None
         text = json.dumps(
             [_FORMAT, settings, input_hashes(study, self.hashed), repr(code), *more], sort_keys=True
         )
@@ -97,3 +90,10 @@ def packed(tables: dict[str, pd.DataFrame]) -> bytes:
         for name, table in tables.items():
             archive.writestr(f"{name}.parquet", table.to_parquet(index=False, compression="zstd"))
     return stream.getvalue()
+
+
+def _fingerprint(function: object) -> list[object]:
+    """An imported function is pickled by its name alone, so its body is added."""
+    code = getattr(function, "__code__", None)
+    parts = [getattr(code, name, None) for name in ("co_code", "co_consts", "co_names")]
+    return [cloudpickle.dumps(function), *parts, getattr(function, "__defaults__", None)]

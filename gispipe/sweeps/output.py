@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gispipe.analyses.case import Outcome
+from gispipe.errors import listing
 from gispipe.findings import Findings
 from gispipe.inputs.scenarios import Scenario, shown
 from gispipe.progress import announce
@@ -36,6 +37,8 @@ class Maps:
     def __init__(self) -> None:
         self.frames: Tables = {}
         self.first: Base | None = None
+        self.recut: set[str] = set()
+        """Links whose id stands for different stretches in different networks."""
 
     def add(self, base: Base) -> None:
         pipes = base.inputs.pipes
@@ -49,6 +52,9 @@ class Maps:
                 frame = pd.concat(
                     [old, frame if same_crs else frame.to_crs(old.crs)], ignore_index=True
                 )
+            if name == "links":
+                ids = frame.drop_duplicates(["link_id", "from_node", "to_node"])["link_id"]
+                self.recut.update(ids[ids.duplicated()])
             self.frames[name] = frame.drop_duplicates(frame.columns[0], ignore_index=True)
 
 
@@ -93,12 +99,14 @@ def write_sweep(
     envelopes = {
         name: Envelope(maps.frames[name].iloc[:, 0], columns)
         for name, columns in _ENVELOPES.items()
+        if name in study.output.layers
     }
     exceedance, summaries, noted = Exceedance(), {}, _Notes()
     with writing(path) as writer:
         appenders = {
             name: _Appender(writer, f"scenario_{name}", header)
             for name, header in _headers(store, [key for _, key in done]).items()
+            if name in envelopes or name not in _ENVELOPES
         }
         for count, (scenario, key) in enumerate(done):
             announce("Writing the GeoPackage", count / len(done))
@@ -106,7 +114,8 @@ def write_sweep(
             noted.add(scenario.name, tables.pop("findings"))
             summaries[key] = _flat_summary(tables.pop("summary"))
             for name, table in tables.items():
-                appenders[name].add(scenario.name, table)
+                if name in appenders:
+                    appenders[name].add(scenario.name, table)
             for name, envelope in envelopes.items():
                 envelope.add(
                     scenario.name, scenario.annual_rate or 0.0 if rated else 1.0, tables[name]
@@ -146,6 +155,7 @@ def write_sweep(
                 "The means, worst cases and annual rates leave out the scenarios that failed.",
             )
         noted.report(findings)
+        _warn_of_oddities(table, maps, findings)
         writer.add("findings", layers.findings_layer(maps.first.inputs.pipes, findings))
         writer.add("summary", layers.summary_table([_overall(table, rated)]))
         writer.add("provenance", provenance_table(study))
@@ -257,3 +267,19 @@ class _Notes:
                 *kind,
                 (f"In scenario {scenario}: {message}{more}" for message, scenario in kept.items()),
             )
+
+
+def _warn_of_oddities(scenarios: pd.DataFrame, maps: Maps, findings: Findings) -> None:
+    figures = scenarios[scenarios["status"] == "done"].select_dtypes("number")
+    figures = figures[[name for name in figures if "." not in name and name != "annual_rate"]]
+    if len(figures) > 1 and len(figures.drop_duplicates()) == 1:
+        message = (
+            "Every scenario gives the same figures. Does the study use what the sweep changes?"
+        )
+        findings.note("unused_setting", "warning", message)
+    if maps.recut:
+        message = (
+            f"Links {listing(sorted(maps.recut))} join different nodes in different scenarios. "
+            "The map draws the first, and its means and worst cases mix them."
+        )
+        findings.note("assumption", "warning", message)
