@@ -1,0 +1,110 @@
+"""Every failure model with every analysis: it changes the answer, or it is refused by name."""
+
+import functools
+
+import pytest
+from builders import LINEAR, boxes, lines, points, study
+
+import gispipe
+
+SOURCE, PUMP, FAR = (0, 0), (1000, 0), (2000, 0)
+RING = lines(
+    [SOURCE, PUMP], [PUMP, (1000, 900)], [(1000, 900), (0, 900)], [(0, 900), SOURCE], [PUMP, FAR]
+)
+CRITICAL = {
+    "magnitude": 6,
+    "depth_km": 5,
+    "unit": "gal",
+    "by": ["material"],
+    "values": {"CIP": 350},
+}
+AT_FAR = {"x": 2000, "y": 0}
+MODELS = {
+    "independent": {},
+    "correlated": {"simulation.correlation": {"rho": 0.7}},
+    "uncertain shaking": {"hazard.uncertainty": {"between_ln": 0.6, "within_ln": 0.6}},
+    "power-dependent": {"facilities": {"path": points(PUMP), "power_loss": {"outage": 0.3}}},
+    "valved": {"valves": points((500, 0), (500, 900))},
+}
+# Each analysis's settings, and the layer and column that hold its answer.
+ANALYSES = {
+    "connectivity": ({}, "nodes", "p_isolated"),
+    "exact": ({"method": "exact"}, "nodes", "p_isolated"),
+    "serviceability": ({}, "nodes", "serviceability"),
+    "outage": ({"links": ["b"]}, "outage_nodes", "supply_m3d"),
+    "max_flow": ({}, "max_flow", "probability"),
+    "redundancy": ({}, "nodes", "redundancy_re"),
+    "importance": ({"nodes": AT_FAR}, "importance", "criticality"),
+    "cut_sets": ({"nodes": AT_FAR}, "cut_sets", "probability"),
+    "countermeasures": (
+        {
+            "alternatives": {
+                "new": {
+                    "ties": {
+                        "from_node": AT_FAR,
+                        "to_node": {"x": 1000, "y": 900},
+                        "failure_probability": 0.1,
+                    }
+                }
+            }
+        },
+        "countermeasure_nodes",
+        "p_isolated",
+    ),
+    "retrofit": ({"budget": 2, "rate_factor": 0.1}, "retrofit_curve", "demand_isolated"),
+    "source_zones": (
+        {
+            "region": boxes((-9e3, -9e3, 9e3, 9e3)),
+            "critical_intensity": CRITICAL,
+            "demand_share": 1,
+        },
+        "source_region",
+        "area_km2",
+    ),
+    "hydraulics": ({}, "demand_delivered", "probability"),
+    "restoration": ({"crews": 1}, "nodes", "days_without_water"),
+}
+REFUSED = {
+    ("correlated", "exact"): "correlated",
+    ("uncertain shaking", "exact"): "uncertain shaking",
+    ("correlated", "source_zones"): "simulation.correlation",
+    ("uncertain shaking", "source_zones"): "hazard.uncertainty",
+    ("power-dependent", "source_zones"): "power_loss",
+    **{("valved", name): "valve" for name in ("exact", "importance", "cut_sets", "retrofit")},
+}
+# A given outage leaves nothing to chance.
+UNAFFECTED = {(model, "outage") for model in ("correlated", "uncertain shaking", "power-dependent")}
+
+
+@functools.cache
+def answer(model, analysis):
+    settings, layer, column = ANALYSES[analysis]
+    base = study(
+        RING,
+        pipes={
+            "diameter": {"value": 200, "unit": "mm"},
+            "material": {"value": "CIP"},
+            "roughness": 110,
+            "cost": 1,
+            "capacity": {"value": 900, "unit": "m3/d"},
+        },
+        sources={"path": points(SOURCE), "head": {"value": 60, "unit": "m"}},
+        demands={"path": points(FAR, (1000, 900)), "demand": {"value": 100, "unit": "m3/d"}},
+        elevation={"value": 0, "unit": "m"},
+        hazard={"pga": {"value": 0.3, "unit": "g"}},
+        damage={"model": {"curve": LINEAR}},
+        analyses={"connectivity" if analysis == "exact" else analysis: settings},
+    )
+    return gispipe.run(gispipe.load_study(base, overrides=MODELS[model])).layers[layer][column]
+
+
+@pytest.mark.parametrize("analysis", ANALYSES)
+@pytest.mark.parametrize("model", list(MODELS)[1:])
+def test_no_failure_model_is_ignored(model, analysis):
+    plain = answer("independent", analysis)
+    assert plain.notna().any()
+    if (model, analysis) in REFUSED:
+        with pytest.raises(gispipe.InputError, match=REFUSED[model, analysis]):
+            answer(model, analysis)
+    else:
+        assert answer(model, analysis).equals(plain) == ((model, analysis) in UNAFFECTED)
