@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -44,6 +46,9 @@ def main(
     ] = False,
 ) -> None:
     """What an earthquake will do to a pipe network, and what to fix first."""
+    # The libraries make a million objects that stay, and scanning them costs a short run seconds.
+    gc.set_threshold(30_000)
+    atexit.register(gc.freeze)
 
 
 @app.command()

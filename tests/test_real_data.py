@@ -67,7 +67,8 @@ def test_west_oakland_streets_on_the_liquefaction_zones(real):
         }
     )
     assert_conserved(result, geodesic_km(streets))
-    zone = shapely.make_valid(gpd.read_file(zones).geometry[0])
+    parts = gpd.read_file(zones).explode().geometry
+    zone = parts[parts.intersects(shapely.box(*streets.total_bounds))].make_valid().union_all()
     inside = gpd.GeoDataFrame(geometry=streets.intersection(zone))
     soft = result.segments["length_m"][result.segments["soil_class"] == "soft"].sum() / 1e3
     assert soft == pytest.approx(geodesic_km(inside[~inside.is_empty]), rel=1e-4)

@@ -328,3 +328,15 @@ def test_each_scenario_of_a_plan_has_draws_of_its_own():
     share = metric(run(lines([(0, 0), (1000, 0)]), **settings), "retrofit_demand_isolated")
     assert within_error(share, 1 - np.exp(-1), 1024)
     assert (64 * share) % 1 > 1e-6
+
+
+def test_a_search_that_would_take_too_long_says_what_to_use():
+    routes = ([(100 * step, 0), (100 * step + 100, 0)] for step in range(25))
+    analyses = {"retrofit": {"budget": 3, "rate_factor": 0.1, "samples": 64}}
+    settings = study(
+        lines(*routes),
+        pipes={"cost": 1},
+        analyses=analyses,
+        simulation={"samples": 64, "max_minutes": 1e-6},
+    )
+    assert "rank the links with analyses.importance" in refusal(settings)

@@ -53,9 +53,8 @@ class Dependence:
         )
 
     def report_unused(self) -> None:
-        plans = (
-            self.study.analyses.countermeasures
-        )  # These may use what the network as it is does not.
+        # These may use what the network as it is does not.
+        plans = self.study.analyses.countermeasures
         if not plans and (unused := sorted({*self.study.events, *self.study.systems} - self._used)):
             self.findings.note(
                 "unused_setting", "warning", f"No site's fails_when mentions {listing(unused)}."

@@ -47,7 +47,13 @@ def analyse_retrofit(case: Case, settings: Retrofit) -> Outcome:
         for number, (each, weight) in enumerate(_weighted_cases(case, settings, outcome))
     ]
     seed = case.study.simulation.seed
-    choice = Choice(hazards, cost, _weights(case, settings), case.sampler_for(settings, _KEY), seed)
+    choice = Choice(
+        hazards,
+        cost,
+        _weights(case, settings),
+        case.sampler_for(settings, _KEY, instead="rank the links with analyses.importance"),
+        seed,
+    )
     rules = _usual_rules(case, choice)
     order, method = plan_renewal(choice, budget, list(rules.values()))
 

@@ -10,12 +10,10 @@ import numpy as np
 import shapely
 
 from gispipe.arrays import Floats, Shapes
-from gispipe.demo.land import Land
+from gispipe.demo.land import CRS, ORIGIN, Land
 from gispipe.demo.streets import DISTRICTS, Streets, make_streets
 
 # In the open sea, so that nobody takes the city for a real one.
-CRS = "EPSG:6677"
-ORIGIN = np.array([70_000.0, -170_000.0])
 
 _PLANTS = {
     "River Plant": ((4300, 6000), 52_000),

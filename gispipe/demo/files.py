@@ -11,8 +11,7 @@ import rasterio
 from affine import Affine
 
 from gispipe.arrays import Floats
-from gispipe.demo.city import CRS, ORIGIN, make_city
-from gispipe.demo.land import HEIGHT, WIDTH, make_land
+from gispipe.demo.land import CRS, HEIGHT, ORIGIN, WIDTH, make_land
 from gispipe.errors import bad_input
 from gispipe.results.atomic import cannot_write
 
@@ -21,11 +20,28 @@ These files describe a made-up city, placed in the open sea off Japan. No pipe, 
 earthquake in them is real. `gispipe demo` writes them.
 """
 _MARGIN_M = 500
+_NEEDED = (
+    "study.yaml",
+    "pipes.shp",
+    "plants.shp",
+    "pumps.shp",
+    "districts.shp",
+    "soil.shp",
+    "pga.tif",
+)
 
 
 def write_demo(folder: Path) -> Path:
     """Write whichever of the demo's files are not there yet, and return the study's path."""
     notice, study = folder / "README.txt", folder / "study.yaml"
+    if (
+        notice.is_file()
+        and notice.read_bytes() == _NOTICE.encode()
+        and all((folder / name).exists() for name in _NEEDED)
+    ):
+        return study
+    from gispipe.demo.city import make_city  # Slow to import, and needed only the first time.
+
     land = make_land()
     layers = {folder / f"{name}.shp": frame for name, frame in make_city(land).items()}
     rasters = {

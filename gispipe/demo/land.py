@@ -9,6 +9,8 @@ import shapely
 
 from gispipe.arrays import Floats
 
+CRS = "EPSG:6677"
+ORIGIN = np.array([70_000.0, -170_000.0])
 WIDTH, HEIGHT = 8000.0, 6400.0
 
 

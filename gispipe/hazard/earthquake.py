@@ -88,9 +88,8 @@ def rupture_distance_km(quake: Earthquake, degrees: Floats) -> Floats:
 
 
 def _east_north_km(origin: tuple[float, float], degrees: Floats) -> Floats:
-    targets = np.vstack(
-        [degrees, origin]
-    )  # Never a single point, which pyproj would take for scalars.
+    # Never a single point, which pyproj would take for scalars.
+    targets = np.vstack([degrees, origin])
     azimuth, _, metres = Geod(ellps="WGS84").inv(*np.full_like(targets, origin).T, *targets.T)
     return np.asarray(
         np.array([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))]) * metres / 1e3

@@ -51,7 +51,7 @@ def list_scenarios(study: Study, findings: Findings) -> list[Scenario]:
             "the study has no sweep", "Add `sweep`, with `vary` or `scenarios`.", setting="sweep"
         )
     named = _named(sweep)
-    named += _of_rasters(sweep.rasters, study) if sweep.rasters else []
+    named += _of_rasters(sweep.rasters) if sweep.rasters else []
     named += _of_catalogue(sweep.catalogue, study, findings) if sweep.catalogue else []
     if len({scenario.annual_rate is None for scenario in named}) > 1:
         lacking = listing(scenario.name for scenario in named if scenario.annual_rate is None)
@@ -152,7 +152,7 @@ def _named(sweep: Sweep) -> list[Scenario]:
     ]
 
 
-def _of_rasters(settings: Rasters, study: Study) -> list[Scenario]:
+def _of_rasters(settings: Rasters) -> list[Scenario]:
     require_file(settings.folder, "sweep.rasters.folder")
     files = (
         sorted(file for file in settings.folder.iterdir() if file.match(settings.pattern or "*"))

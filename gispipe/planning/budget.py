@@ -20,9 +20,8 @@ def best_levels(cost: Floats, gain: Floats, budgets: Floats) -> Ints:
         order = np.lexsort((-gained, spent))
         order = order[spent[order] <= budgets.max()]
         kept = order[np.diff(np.maximum.accumulate(gained[order]), prepend=-1) > 0]
-        if (
-            len(kept) > _MOST_STATES
-        ):  # Of totals whose gains differ very little, the cheapest serves.
+        # Of totals whose gains differ very little, the cheapest serves.
+        if len(kept) > _MOST_STATES:
             kept = kept[
                 np.diff(np.floor(gained[kept] / gained[kept[-1]] * _MOST_STATES), prepend=-1) > 0
             ]

@@ -8,6 +8,7 @@ in series pay only together, as each looks its full worth while the others are r
 from __future__ import annotations
 
 import functools
+import timeit
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -28,6 +29,8 @@ _FORWARD_STEPS = 10
 _BACKWARD_SHRINK = 0.7
 _SWAPS = (0.3, 0.2, 0.2, 0.1, 0.1, 0.1, 0.05, 0.05)
 _ORDER_STEPS = 6
+_RANKINGS = 60
+"""About what the whole search costs, in rankings of every link."""
 _RANKING_SHARE = 0.2
 """Of the samples, as ranking every link costs far more than judging one plan."""
 
@@ -208,15 +211,18 @@ def _exhaustive(choice: Choice, uncertain: Ints, budget: float) -> Ints:
 
 def search(choice: Choice, budget: float, rivals: Sequence[Ints] = ()) -> Ints:
     """The best of several starts, improved by swapping, then put in order."""
-    announce("Planning the retrofit", 0)
+    nothing = np.zeros(len(choice.cost), dtype=bool)
+    ranking_s = min(timeit.repeat(lambda: choice.worth(nothing), number=1, repeat=2))
+    stage = choice.sampler.with_cost("Planning the retrofit", _RANKINGS * ranking_s)
+    announce(stage, 0)
     starts = [_forward(choice, budget)]
-    announce("Planning the retrofit", 0.25)
+    announce(stage, 0.25)
     starts += [_backward(choice, budget), *(choice.filled(order, budget) for order in rivals)]
     losses = [choice.loss(plan) for plan in starts]
     best, least = starts[np.argmin(losses)], min(losses)
     worth = choice.worth(best)
     for done, share in enumerate(_SWAPS):
-        announce("Planning the retrofit", 0.6 + 0.25 * done / len(_SWAPS))
+        announce(stage, 0.6 + 0.25 * done / len(_SWAPS))
         kept = choice.filled(choice.best_first(worth, best), budget * (1 - share))
         again = choice.worth(kept)
         trial = choice.filled(
@@ -224,7 +230,7 @@ def search(choice: Choice, budget: float, rivals: Sequence[Ints] = ()) -> Ints:
         )
         if (trial != best).any() and (loss := choice.loss(trial)) < least:
             best, least, worth = trial, loss, choice.worth(trial)
-    announce("Planning the retrofit", 0.85)
+    announce(stage, 0.85)
     return _in_order(choice, best, worth)
 
 

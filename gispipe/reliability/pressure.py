@@ -165,17 +165,16 @@ class PressureModel:
         project = self.project
         for option, value in options.items():
             toolkit.setoption(project, option, value)
-        toolkit.initH(
-            project, toolkit.INITFLOW
-        )  # From fresh flows, so that no sample depends on the last.
+        # From fresh flows, so that no sample depends on the last.
+        toolkit.initH(project, toolkit.INITFLOW)
         for link in shut:
             if not self.is_check_valve[link]:
                 toolkit.setlinkvalue(project, link + 1, toolkit.STATUS, 0)
         try:
             toolkit.runH(project)
-        except (
-            Exception
-        ):  # The toolkit raises nothing more specific for equations that it cannot solve.
+        except Exception:
+            # The toolkit raises nothing more specific for equations that it cannot solve.
+
             return None
         if (
             toolkit.getstatistic(project, toolkit.ITERATIONS) > options[toolkit.TRIALS]

@@ -18,7 +18,7 @@ from gispipe.progress import announce
 from gispipe.reliability.states import Batch, DamageStates, States
 
 T = TypeVar("T")
-_ROWS_PER_BATCH = 16_384
+_ROWS_PER_BATCH = 65_536
 _MOST_BLOCKS = 16
 _STEPS_PER_TASK = 4_000_000
 _WORTH_MENTIONING_S = 20
@@ -76,14 +76,14 @@ class Sampler:
         timed = map(_timed, tasks) if threads == 1 else _ahead(tasks, threads)
         for done, (result, seconds) in enumerate(timed, start=1):
             quickest = min(quickest, seconds)
-            if (
-                done == threads + 1
-            ):  # The first task on each thread may have waited for the compiler.
-                stage = self._with_cost(stage, quickest * (count - done) / threads)
+            # The first task on each thread may have waited for the compiler.
+            if done == threads + 1:
+                stage = self.with_cost(stage, quickest * (count - done) / threads)
             announce(stage, done / count)
             yield result
 
-    def _with_cost(self, stage: str, seconds: float) -> str:
+    def with_cost(self, stage: str, seconds: float) -> str:
+        """A stage's name with how long it will take. Raises if that is too long."""
         if seconds > 60 * self.max_minutes:
             cause = (
                 f"{stage.lower()} would take about {duration(seconds)} for {self.samples:,} samples"

@@ -67,8 +67,7 @@ def as_finished(
         future = next(running)
         try:
             outcome = future.result()
-        except (
-            Exception
-        ) as error:  # One scenario's failure, of whatever kind, must not cost the others.
+        except Exception as error:
+            # One scenario's failure, of whatever kind, must not cost the others.
             outcome = error
         yield tags.pop(future.key), outcome
