@@ -61,7 +61,11 @@ def draw(axes: Axes, layers: Layers, name: str, column: str | None) -> None:
 
 def as_image(layers: Layers, name: str, column: str | None = None) -> str:
     """A figure as a data URI."""
-    figure = Figure(MAP_SIZE if is_map(layers, name) else CHART_SIZE, layout="constrained")
+    if is_map(layers, name):  # Fixed margins spare a map from being drawn twice.
+        figure = Figure(MAP_SIZE)
+        figure.subplots_adjust(left=0.01, right=0.99, bottom=0.15, top=0.99)
+    else:
+        figure = Figure(CHART_SIZE, layout="constrained")
     with matplotlib.rc_context(_TEXT_STAYS_TEXT), warnings.catch_warnings(action="ignore"):
         draw(figure.subplots(), layers, name, column)
         figure.savefig(text := io.StringIO(), format="svg", dpi=170, metadata={"Date": None})

@@ -21,6 +21,8 @@ from gispipe.results.legends import Entry, legend_of
 
 _BACKDROP = "#c9ced3"
 _MOST_DRAWN = 60_000
+_ON_TOP = 30
+"""Above every feature, so that an SVG holds the features as one image."""
 
 
 def draw_map(axes: Axes, layers: Mapping[str, pd.DataFrame], name: str, column: str) -> None:
@@ -54,7 +56,7 @@ def draw_map(axes: Axes, layers: Mapping[str, pd.DataFrame], name: str, column: 
         frameon=False,
         fontsize=8,
         title_fontsize=9,
-    )
+    ).set_zorder(_ON_TOP)
     _frame_and_scale(axes, frame)
 
 
@@ -148,6 +150,7 @@ def _frame_and_scale(axes: Axes, frame: gpd.GeoDataFrame) -> None:
         clip_on=False,
         scalex=False,
         scaley=False,
+        zorder=_ON_TOP,
     )
     axes.annotate(
         f"{metres / 1e3:g} km" if metres >= 1000 else f"{metres:g} m",
@@ -155,5 +158,6 @@ def _frame_and_scale(axes: Axes, frame: gpd.GeoDataFrame) -> None:
         (0, 4),
         textcoords="offset points",
         fontsize=8,
+        zorder=_ON_TOP,
     )
-    axes.annotate("N ↑", (west, north), va="top", fontsize=9)
+    axes.annotate("N ↑", (west, north), va="top", fontsize=9, zorder=_ON_TOP)
