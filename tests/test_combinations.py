@@ -108,3 +108,26 @@ def test_no_failure_model_is_ignored(model, analysis):
             answer(model, analysis)
     else:
         assert answer(model, analysis).equals(plain) == ((model, analysis) in UNAFFECTED)
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ({"hazard.pga_sigma": 0.6}, "needs hazard.uncertainty"),
+        ({"damage.model": {"curve": {"form": "constant", "rate": 1}}}, "changes no probability"),
+        (
+            {"hazard.amplification.pga": {"by_soil": {"soft": 2}}, "soil.default": "soft"},
+            "PGA on rock",
+        ),
+    ],
+)
+def test_a_setting_that_may_mislead_gets_a_warning(changes, warning):
+    importance = {"nodes": AT_FAR, "pga": {"values": [0.1, 0.8], "unit": "g"}}
+    base = study(
+        RING,
+        hazard={"pga": {"value": 0.3, "unit": "g"}},
+        damage={"model": {"curve": LINEAR}},
+        analyses={"importance": importance},
+    )
+    found = gispipe.run(gispipe.load_study(base, overrides=changes)).findings
+    assert found.loc[found["severity"] == "warning", "message"].str.contains(warning).any()

@@ -346,3 +346,12 @@ def test_a_sweep_says_when_its_scenarios_cannot_differ(tmp_path, scheduler):
     settings["sweep"]["scenarios"] = {"weak": {"hazard.pga.value": 0.1}}
     with pytest.raises(gispipe.InputError, match="set by the scenarios too"):
         gispipe.run_sweep(settings, tmp_path / "r.gpkg", scheduler=scheduler)
+
+
+def test_a_sweep_says_when_a_link_is_cut_differently(tmp_path, scheduler):
+    pipes = lines([(0, 0), (3000, 0)], [(1000, 0), (1000, 500)], [(2000, 0), (2000, 500)])
+    settings = study(pipes, sweep={"vary": {"pipes.where": ["id <> 'b'", "id <> 'c'"]}})
+    gispipe.run_sweep(settings, tmp_path / "r.gpkg", scheduler=scheduler)
+    assert (
+        gispipe.read(tmp_path / "r.gpkg").findings["message"].str.contains("different nodes").any()
+    )
