@@ -1,4 +1,7 @@
-"""How long a newcomer waits: help, and the demo with and without compiling."""
+"""How long a newcomer waits: help, and the demo with and without compiling.
+
+Python caches its bytecode here, as it does by default, even where a container has turned that off.
+"""
 
 import os
 import subprocess
@@ -14,7 +17,7 @@ def main():
         def command(*arguments):
             line, environment = (
                 [sys.executable, "-m", "gispipe", *arguments],
-                os.environ | {"NUMBA_CACHE_DIR": folder},
+                os.environ | {"NUMBA_CACHE_DIR": folder, "PYTHONDONTWRITEBYTECODE": ""},
             )
             subprocess.run(line, cwd=folder, env=environment, capture_output=True, check=True)
 
