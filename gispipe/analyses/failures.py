@@ -10,7 +10,7 @@ import numpy as np
 
 from gispipe.analyses.correlation import correlation_of
 from gispipe.analyses.dependence import Dependence
-from gispipe.arrays import Ints, sum_by
+from gispipe.arrays import Ints
 from gispipe.damage.assess import Damage
 from gispipe.damage.scatter import shaking_of
 from gispipe.findings import Findings
@@ -55,9 +55,7 @@ def damage_states(
             np.flatnonzero(layout.wiring.row >= inputs.pipes.pipe_count), dependence.connectors
         ).astype(np.int64),
         _valves(layout, len(added)),
-        np.append(
-            sum_by(damage.segments.link, damage.severing, len(damage.p_fail)), [np.inf] * len(added)
-        ),
+        np.append(damage.link_cuts, [np.inf] * len(added)),
     )
     correlation = (
         correlation_of(simulation.correlation, inputs, layout, findings)

@@ -143,10 +143,7 @@ def _renewal_factor(case: Case, settings: Retrofit) -> Floats:
         )
         with quietly():
             after = assess(replace(case.inputs, pipes=relaid), case.layout)
-        old, new = (
-            sum_by(damage.segments.link, damage.severing, links) for damage in (case.damage, after)
-        )
-        factor[:links] = ratio(new, old, otherwise=1).round(12)
+        factor[:links] = ratio(after.link_cuts, case.damage.link_cuts, otherwise=1).round(12)
     return factor
 
 

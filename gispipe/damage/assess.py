@@ -55,6 +55,11 @@ class Damage:
     findings: Findings
 
     @property
+    def link_cuts(self) -> Floats:
+        """Each link's expected number of the repairs that cut it."""
+        return sum_by(self.segments.link, self.severing, len(self.p_fail))
+
+    @property
     def has_leaks(self) -> bool:
         return any(term.break_share < 1 for term in self.terms)
 
