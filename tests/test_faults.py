@@ -7,6 +7,7 @@ import pytest
 from builders import lines, run
 
 import gispipe
+from gispipe.results.atomic import replacing
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 REWRITE = """
@@ -55,3 +56,11 @@ def test_the_earlier_result_survives(tmp_path, fault, status):
         assert "cannot write it" in done.stderr
         assert list(path.parent.iterdir()) == [path]
     assert len(gispipe.read(gispipe.read(path).write(path)).pipes) == 1
+
+
+def test_a_draft_that_is_still_being_written_is_left_alone(tmp_path):
+    with replacing(tmp_path / "r.txt") as slow:
+        slow.write_text("slow")
+        with replacing(tmp_path / "r.txt") as quick:
+            quick.write_text("quick")
+    assert (tmp_path / "r.txt").read_text() == "slow"

@@ -5,10 +5,11 @@ from __future__ import annotations
 import glob
 import os
 import shutil
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from gispipe.errors import InputError, bad_input
@@ -44,9 +45,12 @@ def replacing(target: Path) -> Iterator[Path]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         _remove_abandoned(target.parent, prefix)
-        with tempfile.TemporaryDirectory(
-            prefix=prefix, dir=target.parent, ignore_cleanup_errors=True
-        ) as folder:
+        with (
+            tempfile.TemporaryDirectory(
+                prefix=prefix, dir=target.parent, ignore_cleanup_errors=True
+            ) as folder,
+            _claiming(Path(folder)),
+        ):
             draft = Path(folder) / target.name
             yield draft
             with draft.open("rb+") as stream:
@@ -56,12 +60,36 @@ def replacing(target: Path) -> Iterator[Path]:
         raise cannot_write(target, error.strerror or error) from None
 
 
+@contextmanager
+def _claiming(folder: Path) -> Iterator[bool | None]:
+    """Lock a folder for as long as this process lives, at most.
+
+    Gives False if another holds it, and None where there are no such locks.
+    """
+    with ExitStack() as stack:
+        claimed = None
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):
+                stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+                try:
+                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    claimed = True
+                except BlockingIOError:
+                    claimed = False
+        yield claimed
+
+
 def _remove_abandoned(folder: Path, prefix: str) -> None:
     """Clear away what killed runs left behind."""
     for leftover in folder.glob(f"{glob.escape(prefix)}*"):
         with suppress(OSError):
-            if time.time() - leftover.stat().st_mtime > _ABANDONED_AFTER_S:
-                shutil.rmtree(leftover)
+            old = time.time() - leftover.stat().st_mtime > _ABANDONED_AFTER_S
+            if old or any(leftover.iterdir()):  # An empty one may be about to be claimed.
+                with _claiming(leftover) as claimed:
+                    if claimed or (old and claimed is None):
+                        shutil.rmtree(leftover)
 
 
 def _is_free(path: Path) -> bool:
