@@ -139,6 +139,10 @@ def sweep(
     overrides: Overrides = None,
 ) -> None:
     """Run many scenarios, resuming from any that are already done."""
+    from gispipe.sweeps.launcher import start_fork_server
+
+    if scheduler is None:
+        start_fork_server()
     from gispipe.results.geopackage import read_layers
     from gispipe.results.words import in_plain_words
 

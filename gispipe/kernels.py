@@ -19,3 +19,8 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a small helper into the kernels that call it."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+@kernel
+def load_numba() -> None:
+    """Do nothing, as the first kernel to run waits half a second for numba to set itself up."""

@@ -1,30 +1,34 @@
-"""Many scenarios: validate all, run those that have no checkpoint, then write one GeoPackage."""
+"""Many scenarios: validate all, run those that have no checkpoint, and write one GeoPackage."""
 
 from __future__ import annotations
 
 import functools
 import os
 import pickle
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from collections import deque
+from collections.abc import Collection, Generator, Iterator
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
 
 import cloudpickle
 import pandas as pd
+from distributed import KilledWorker
 
 from gispipe.damage.presets import resolve
 from gispipe.errors import InputError, bad_input, counted
 from gispipe.findings import Findings
 from gispipe.inputs.scenarios import Scenario, list_scenarios
 from gispipe.progress import announce
-from gispipe.results.geopackage import check_target
+from gispipe.results.geopackage import check_target, writing
 from gispipe.study.load import StudyLike, load_study
 from gispipe.study.root import Study
 from gispipe.sweeps import tasks
-from gispipe.sweeps.checkpoints import Checkpoints, packed
-from gispipe.sweeps.cluster import as_finished, connected
-from gispipe.sweeps.output import Maps, write_sweep
+from gispipe.sweeps.checkpoints import Checkpoints, Tables
+from gispipe.sweeps.cluster import connected
+from gispipe.sweeps.feeding import Feeder, Job
+from gispipe.sweeps.output import Maps, SweepWriter
+
+_WRITTEN_AT_ONCE = 3
 
 
 def run_sweep(
@@ -59,17 +63,14 @@ def run_sweep(
     check_target(path, study)
     with study._origin.locating():
         sweep = _Sweep(study, Checkpoints(path))
-        sweep.run(scheduler, workers)
-    table = write_sweep(
-        path,
-        study,
-        sweep.scenarios,
-        sweep.keys,
-        sweep.errors,
-        sweep.maps,
-        sweep.store,
-        sweep.findings,
-    )
+        with (
+            writing(path) as writer,
+            closing(SweepWriter(writer, study, sweep.scenarios)) as layers,
+            closing(sweep.results(scheduler, workers)) as results,
+        ):
+            for scenario, tables in results:
+                layers.add(scenario, tables)
+            table = layers.finish(sweep.errors_by_name(), sweep.maps, sweep.findings)
     sweep.store.keep_only(set(sweep.keys))
     return table
 
@@ -92,35 +93,66 @@ class _Sweep:
                 resolve(own.damage.model)
             self.keys.append(store.key(own, self.rated))
             self.groups.setdefault(store.key(tasks.shared_part(own)), {})[self.keys[-1]] = scenario
+        self.waiting = {key for key in set(self.keys) if not store.has(key)}
 
-    def run(self, scheduler: str | None, workers: int | None) -> None:
-        total, waiting = len(set(self.keys)), {key for key in self.keys if not self.store.has(key)}
-        done = total - len(waiting)
-        stage = f"Running {counted(total, 'scenario')}" + (
-            f", of which {done:,} are already done" if done else ""
-        )
+    def results(
+        self, scheduler: str | None, workers: int | None
+    ) -> Generator[tuple[Scenario, Tables], None, None]:
+        """Each scenario that succeeds, in the study's order, while the later ones still run."""
+        queue = deque(zip(self.scenarios, self.keys, strict=True))
+        for _ in self._run(scheduler, workers):
+            # A backlog is worked off a little at a time, or the workers would run out of jobs.
+            for _ in range(_WRITTEN_AT_ONCE):
+                if queue and queue[0][1] not in self.waiting:
+                    yield from self._loaded(*queue.popleft())
+        if self.errors.keys() == set(self.keys):
+            cause = f"every scenario failed, so nothing was written. The first:\n{self.errors[self.keys[0]]}"
+            raise bad_input(cause, "Mend that, and run the sweep again.")
+        while queue:
+            announce("Writing the GeoPackage", 1 - len(queue) / len(self.keys))
+            yield from self._loaded(*queue.popleft())
+
+    def errors_by_name(self) -> dict[str, str]:
+        pairs = zip(self.scenarios, self.keys, strict=True)
+        return {scenario.name: self.errors[key] for scenario, key in pairs if key in self.errors}
+
+    def _loaded(self, scenario: Scenario, key: str) -> Iterator[tuple[Scenario, Tables]]:
+        if key not in self.errors:
+            yield scenario, self.store.load(key)
+
+    def _run(self, scheduler: str | None, workers: int | None) -> Iterator[None]:
+        """Pauses each time that a scenario ends."""
+        total = len(set(self.keys))
+        stage = f"Running {counted(total, 'scenario')}"
+        if done := total - len(self.waiting):
+            stage += f", of which {done:,} are already done"
         with ExitStack() as stack:
             cluster = functools.cache(lambda: stack.enter_context(connected(scheduler, workers)))
             for base, members in self._bases():
-                announce(stage, done / total)
-                if todo := {key: scenario for key, scenario in members.items() if key in waiting}:
-                    for key, outcome in as_finished(cluster(), self._jobs(cluster(), base, todo)):
-                        if isinstance(outcome, bytes):
-                            self.store.save(key, outcome)
-                        else:
-                            self._fail([key], outcome)
-                        done += 1
-                        announce(stage, done / total)
-        if len(self.errors) == total:
-            cause = f"every scenario failed, so nothing was written. The first:\n{self.errors[self.keys[0]]}"
-            raise bad_input(cause, "Mend that, and run the sweep again.")
+                announce(stage, 1 - len(self.waiting) / total)
+                if not (todo := {k: s for k, s in members.items() if k in self.waiting}):
+                    continue
+                # A task, not scattered data, so that the scheduler can restore it if a worker dies.
+                shared = cluster().submit(pickle.loads, cloudpickle.dumps(base), pure=False)
+                feeder = Feeder(cluster(), tasks.checkpoint_of, shared)
+                for key, outcome in feeder.outcomes(self._jobs(base, todo), len(todo)):
+                    if isinstance(outcome, bytes):
+                        self.store.save(key, outcome)
+                        self.waiting.remove(key)
+                    else:
+                        self._fail([key], outcome)
+                    announce(stage, 1 - len(self.waiting) / total)
+                    yield
 
-    def _fail(self, keys: Iterable[str], error: Exception) -> None:
+    def _fail(self, keys: Collection[str], error: Exception | str) -> None:
         if isinstance(error, InputError):
             text = "\n".join(str(self.study._origin.locate(problem)) for problem in error.problems)
+        elif isinstance(error, KilledWorker):
+            text = "It killed every worker that ran it. It may need more memory than they have."
         else:
-            text = f"{type(error).__name__}: {error}"
+            text = error if isinstance(error, str) else f"{type(error).__name__}: {error}"
         self.errors |= dict.fromkeys(keys, text)
+        self.waiting.difference_update(keys)
 
     def _bases(self) -> Iterator[tuple[tasks.Base, dict[str, Scenario]]]:
         for members in self.groups.values():
@@ -135,19 +167,11 @@ class _Sweep:
                 self.findings = Findings(self.findings, base.inputs.findings, base.layout.findings)
                 yield base, members
 
-    def _jobs(
-        self, client: Any, base: tasks.Base, members: dict[str, Scenario]
-    ) -> Iterator[tuple[str, Any, tuple[Any, ...]]]:
-        # A task, not scattered data, so that the scheduler can restore it if a worker dies.
-        shared = client.submit(pickle.loads, pickle.dumps(base), pure=False)
+    def _jobs(self, base: tasks.Base, members: dict[str, Scenario]) -> Iterator[Job]:
         for key, scenario in members.items():
             try:
                 job = tasks.prepare(base, scenario.applied_to(self.study), distributions=self.rated)
             except InputError as error:
                 self._fail([key], error)
             else:
-                yield key, _solve, (shared, cloudpickle.dumps(job))
-
-
-def _solve(base: tasks.Base, job: bytes) -> bytes:
-    return packed(tasks.solve(base, pickle.loads(job)))
+                yield key, cloudpickle.dumps(job)

@@ -149,3 +149,13 @@ def within_error(sampled, exact, samples, sigmas=4):
 
 def cli(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def swept(study, name="sweep.gpkg", **options):
+    gispipe.run_sweep(study, study.with_name(name), **options)
+    return gispipe.read(study.with_name(name))
+
+
+def assert_same_sweep(a, b):
+    for name in ("scenarios", "scenario_nodes", "scenario_links"):
+        pd.testing.assert_frame_equal(a.layers[name], b.layers[name])

@@ -1,9 +1,10 @@
+import json
 import os
 import subprocess
 from pathlib import Path
 
 import pytest
-from builders import ROOT, cli
+from builders import LINEAR, ROOT, cli, lines, points, raster
 from distributed import LocalCluster
 from hypothesis import HealthCheck, settings
 
@@ -99,3 +100,30 @@ def scheduler():
         dashboard_address="127.0.0.1:0",
     ) as cluster:
         yield cluster.scheduler_address
+
+
+@pytest.fixture
+def town(tmp_path):
+    """Writes a study of three pipes, with a given sweep and two maps of shaking."""
+    lines([(0, 50), (200, 50)], [(200, 50), (200, 0)], [(200, 0), (0, 50)]).to_file(
+        tmp_path / "pipes.gpkg"
+    )
+    points((0, 50)).to_file(tmp_path / "plant.gpkg")
+    (tmp_path / "maps").mkdir()
+    for name, values in (("weak", [0.1, 0.2, 0.1]), ("strong", [0.9, 0.5, 0.7])):
+        raster(tmp_path / "maps" / f"{name}.tif", values)
+
+    def write(sweep, **more):
+        settings = {
+            "pipes": {"path": "pipes.gpkg", "id": "id"},
+            "sources": "plant.gpkg",
+            "hazard": {"pga": {"path": "maps/weak.tif", "unit": "g"}},
+            "damage": {"model": {"curve": LINEAR | {"coefficient": 5}}},
+            "simulation": {"samples": 4000},
+            "analyses": {"connectivity": {"method": "monte-carlo"}},
+            "sweep": sweep,
+        }
+        (tmp_path / "study.yaml").write_text(json.dumps(settings | more))
+        return tmp_path / "study.yaml"
+
+    return write

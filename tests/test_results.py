@@ -118,12 +118,16 @@ def test_a_legend_covers_every_value(values):
         )
 
 
-@pytest.mark.parametrize("which", ["demo", "awkward", "no findings"])
+@pytest.mark.parametrize("which", ["demo", "awkward", "no findings", "sweep"])
 def test_qgis_draws_every_feature_and_gdal_validates_the_file(
     tmp_path, qgis, shared, request, which
 ):
     if which == "demo":
         path = request.getfixturevalue("demo") / "out" / "study.gpkg"
+    elif which == "sweep":
+        vary = {"hazard.pga.value": [0.1, 0.5], "analyses.redundancy": [False, True]}
+        path = (town := request.getfixturevalue("town")({"vary": vary})).with_name("r.gpkg")
+        gispipe.run_sweep(town, path, scheduler=request.getfixturevalue("scheduler"))
     else:
         layers = dict(request.getfixturevalue("awkward").layers)
         layers["findings"] = layers["findings"].iloc[: 0 if which == "no findings" else None]
@@ -131,7 +135,7 @@ def test_qgis_draws_every_feature_and_gdal_validates_the_file(
     undrawn = re.findall(
         r"no_symbol=(\d+)", qgis(shared / "tools" / "qgis_render.py", path, tmp_path)
     )
-    assert len(undrawn) >= 5
+    assert len(undrawn) >= (2 if which == "sweep" else 5)
     assert set(undrawn) == {"0"}
     assert (
         qgis("-m", "osgeo_utils.samples.validate_gpkg", "--extra", "--warning-as-error", path) == ""

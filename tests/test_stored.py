@@ -20,5 +20,8 @@ def test_a_stored_result_and_checkpoint_open(path, tmp_path):
     assert {"pipes", "segments", "links", "nodes", "findings", "summary", "provenance"} <= set(
         result.layers
     )
-    for nodes in (result.nodes, Checkpoints(tmp_path / "result.gpkg").load("one")["nodes"]):
+    for nodes in (
+        result.nodes,
+        Checkpoints(tmp_path / "result.gpkg").load("one")["nodes"].to_pandas(),
+    ):
         assert nodes["p_isolated"].max() == pytest.approx(1 - math.exp(-1))

@@ -1,60 +1,9 @@
-import json
-import os
-import signal
-import subprocess
-import sys
-import time
-from contextlib import contextmanager
-
 import numpy as np
 import pandas as pd
-import psutil
 import pytest
-import rasterio.shutil
-from builders import LINEAR, ROOT, by_node, cli, lines, metric, points, raster, study
+from builders import LINEAR, ROOT, by_node, cli, lines, metric, raster, study, swept
 
 import gispipe
-from gispipe.sweeps import tasks
-from gispipe.sweeps.checkpoints import Checkpoints
-from gispipe.sweeps.cluster import connected
-
-TABLES = ("scenarios", "scenario_nodes", "scenario_links")
-
-
-@pytest.fixture
-def town(tmp_path):
-    lines([(0, 50), (200, 50)], [(200, 50), (200, 0)], [(200, 0), (0, 50)]).to_file(
-        tmp_path / "pipes.gpkg"
-    )
-    points((0, 50)).to_file(tmp_path / "plant.gpkg")
-    (tmp_path / "maps").mkdir()
-    for name, values in (("weak", [0.1, 0.2, 0.1]), ("strong", [0.9, 0.5, 0.7])):
-        raster(tmp_path / "maps" / f"{name}.tif", values)
-
-    def write(sweep, **more):
-        settings = {
-            "pipes": {"path": "pipes.gpkg", "id": "id"},
-            "sources": "plant.gpkg",
-            "hazard": {"pga": {"path": "maps/weak.tif", "unit": "g"}},
-            "damage": {"model": {"curve": LINEAR | {"coefficient": 5}}},
-            "simulation": {"samples": 4000},
-            "analyses": {"connectivity": {"method": "monte-carlo"}},
-            "sweep": sweep,
-        }
-        (tmp_path / "study.yaml").write_text(json.dumps(settings | more))
-        return tmp_path / "study.yaml"
-
-    return write
-
-
-def swept(study, name="sweep.gpkg", **options):
-    gispipe.run_sweep(study, study.with_name(name), **options)
-    return gispipe.read(study.with_name(name))
-
-
-def assert_same(a, b):
-    for name in TABLES:
-        pd.testing.assert_frame_equal(a.layers[name], b.layers[name])
 
 
 def test_each_scenario_equals_its_single_run_and_envelopes_follow(town, scheduler):
@@ -139,130 +88,6 @@ def test_a_late_failure_does_not_cost_the_others(town, scheduler):
     ]
 
 
-def test_checkpoints_are_reused_until_an_input_changes(town, scheduler, tmp_path):
-    study = town({"rasters": "maps"})
-    first = swept(study, scheduler=scheduler)
-    stamps = {file: file.stat().st_mtime_ns for file in (tmp_path / "sweep.checkpoints").iterdir()}
-    raster(tmp_path / "maps" / "weak.tif", [0.2, 0.4, 0.2])
-    second = swept(study, scheduler=scheduler)
-    assert (
-        sum(file.exists() and file.stat().st_mtime_ns == stamp for file, stamp in stamps.items())
-        == 1
-    )
-    assert second.scenarios["expected_repairs"].tolist() == pytest.approx(
-        (first.scenarios["expected_repairs"] * [1, 2]).tolist()
-    )
-    next((tmp_path / "sweep.checkpoints").iterdir()).write_bytes(b"cut short")
-    assert_same(swept(study, scheduler=scheduler), second)
-
-
-@contextmanager
-def running(*arguments, **options):
-    process = subprocess.Popen(
-        [sys.executable, "-m", *map(str, arguments)],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        start_new_session=True,
-        **options,
-    )
-    try:
-        yield process
-    finally:
-        if process.poll() is None:
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 180
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def test_any_cluster_and_any_interruption_give_the_same_result(town, tmp_path):
-    study = town(
-        {"vary": {"hazard.pga.value": np.linspace(0.1, 1, 12).tolist()}},
-        simulation={"samples": 300_000},
-    )
-    expected = swept(study, "one.gpkg", workers=1)
-
-    def saved(name):
-        return len(list((tmp_path / f"{name}.checkpoints").glob("*.zip")))
-
-    with running(
-        "gispipe", "sweep", study, "--workers", 2, "-o", tmp_path / "killed.gpkg"
-    ) as command:
-        wait_for(lambda: saved("killed") >= 2)
-        listening = [
-            c.laddr.ip
-            for p in [psutil.Process(command.pid), *psutil.Process(command.pid).children()]
-            for c in p.net_connections()
-            if c.status == "LISTEN"
-        ]
-    assert set(listening) == {"127.0.0.1"}
-    assert 2 <= saved("killed") < 12
-    assert_same(swept(study, "killed.gpkg", workers=2), expected)
-
-    contact = tmp_path / "scheduler.json"
-    local = (
-        "--host",
-        "127.0.0.1",
-        "--dashboard-address",
-        "127.0.0.1:0",
-        "--no-dashboard",
-        "--scheduler-file",
-        contact,
-    )
-    with running("dask", "scheduler", "--port", 0, *local):
-        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        worker = ("dask", "worker", "--nthreads", 1, "--no-nanny", *local)
-        with (
-            running(*worker) as doomed,
-            running(
-                "gispipe", "sweep", study, "--scheduler", address, "-o", tmp_path / "far.gpkg"
-            ) as command,
-        ):
-            wait_for(lambda: saved("far") >= 2)
-            doomed.kill()
-            with running(*worker):
-                assert command.wait(180) == 0
-    assert_same(gispipe.read(tmp_path / "far.gpkg"), expected)
-
-
-def test_a_worker_needs_none_of_the_files(town, tmp_path):
-    grid = {
-        "lines": {"path": "pipes.gpkg"},
-        "sources": "plant.gpkg",
-        "damage": {"model": {"curve": LINEAR}},
-    }
-    (tmp_path / "rho.csv").write_text(",a,b\na,1,0.5\nb,0.5,1\n")
-    more = {
-        "systems": {"power": grid},
-        "facilities": {"nodes": {"x": 200, "y": 0}, "fails_when": "power"},
-        "simulation": {"correlation": {"matrix": "rho.csv"}},
-    }
-    study = gispipe.load_study(town(None, **more))
-    single = gispipe.run(study)
-    base = tasks.build_base(study)
-    job = tasks.prepare(base, study, distributions=False)
-    for file in [*tmp_path.glob("*.*"), *tmp_path.glob("maps/*")]:
-        file.unlink()
-    assert (
-        tasks.solve(base, job)["nodes"]["p_isolated"].tolist()
-        == single.nodes["p_isolated"].tolist()
-    )
-
-
-def test_an_absent_scheduler_is_named():
-    with (
-        pytest.raises(gispipe.InputError, match="cannot reach the scheduler"),
-        connected("nonsense://127.0.0.1:1", None),
-    ):
-        pass
-
-
 def test_the_magnitude_by_fault_example(tmp_path, scheduler):
     study = gispipe.load_study(
         ROOT / "configs/demo_city_sweep.yaml", overrides={"simulation.samples": 512}
@@ -289,25 +114,6 @@ def test_seasides_four_return_periods(seaside, real, tmp_path, scheduler):
     assert table["demand_isolated"][1] == pytest.approx(
         metric(gispipe.run(seaside), "demand_isolated")
     )
-
-
-def test_a_checkpoint_knows_the_files_behind_a_mosaic_and_an_open_geopackage(tmp_path):
-    rasterio.shutil.copy(raster(tmp_path / "tile.tif", [0.1]), tmp_path / "all.vrt", driver="VRT")
-    lines([(0, 0), (50, 0)]).to_file(tmp_path / "p.gpkg")
-    settings = study(
-        lines([(0, 0), (50, 0)]),
-        pipes={"path": tmp_path / "p.gpkg"},
-        hazard={"pga": {"path": tmp_path / "all.vrt", "unit": "g"}},
-    )
-
-    def key():
-        return Checkpoints(tmp_path / "r.gpkg").key(gispipe.load_study(settings))
-
-    keys = [key(), key()]
-    raster(tmp_path / "tile.tif", [0.8])
-    keys.append(key())
-    (tmp_path / "p.gpkg-wal").write_bytes(b"an edit")
-    assert len({*keys, key()}) == 3
 
 
 def test_a_catalogue_takes_the_studys_kind_of_earthquake(tmp_path, scheduler):
@@ -355,3 +161,25 @@ def test_a_sweep_says_when_a_link_is_cut_differently(tmp_path, scheduler):
     assert (
         gispipe.read(tmp_path / "r.gpkg").findings["message"].str.contains("different nodes").any()
     )
+
+
+def test_a_catalogue_of_points_refuses_a_fault_plane(tmp_path):
+    places = pd.DataFrame({"x": [139.8], "y": [36.0]})
+    catalogue = {"path": places, "x": "x", "y": "y", "magnitude": 7, "depth_km": 9, "dip": 45}
+    settings = study(lines([(0, 0), (50, 0)]), sweep={"catalogue": catalogue})
+    with pytest.raises(gispipe.InputError, match="has no fault plane"):
+        gispipe.run_sweep(settings, tmp_path / "r.gpkg")
+
+
+def test_envelopes_span_networks_with_different_pipes(tmp_path, scheduler):
+    pipes = lines([(0, 0), (900, 0)], [(900, 0), (900, 500)], [(900, 0), (2000, 0)])
+    vary = {"pipes.repair_rate": [2, 1], "pipes.where": ["id <> 'b'", "id <> 'c'"]}
+    gispipe.run_sweep(study(pipes, sweep={"vary": vary}), tmp_path / "r.gpkg", scheduler=scheduler)
+    result = gispipe.read(tmp_path / "r.gpkg")
+    links, rows = result.links.set_index("link_id"), result.scenario_links
+    assert rows["scenario"].unique().tolist() == result.scenarios["scenario"].tolist()
+    assert links["expected_repairs_mean"].to_dict() == pytest.approx(
+        {"a": 1.35, "b": 0.75, "c": 1.65}
+    )
+    worst = rows.loc[rows.groupby("link_id")["p_fail"].idxmax()].set_index("link_id")
+    assert links["worst_scenario"].to_dict() == worst["scenario"].to_dict()

@@ -88,9 +88,8 @@ class Writer:
             self.add("layer_styles", pd.DataFrame(styles), key="id")
         store_project(self.path, self.title, self.spatial, tables, self.rasters)
 
-    def add(
-        self, name: str, frame: pd.DataFrame, *, append: bool = False, key: str = "fid"
-    ) -> None:
+    def add(self, name: str, frame: pd.DataFrame, *, key: str = "fid") -> None:
+        """Write a layer, in place of any of that name."""
         kind = geometry_type(name, frame) if isinstance(frame, gpd.GeoDataFrame) else None
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
@@ -101,15 +100,14 @@ class Writer:
                 driver="GPKG",
                 geometry_type=kind,
                 promote_to_multi=bool(kind and kind.startswith("Multi")),
-                append=append,
                 use_arrow=True,
                 # Later versions make QGIS before 3.40 warn each time that the file is opened.
                 dataset_options={"VERSION": "1.2"},
                 layer_options={"FID": key},
             )
-        if kind and not append:
+        if kind:
             self.spatial.append(Styled.of(name, frame, kind))
-        elif not append:
+        elif name not in self.tables:
             self.tables.append(name)
         if name == "provenance":
             self.title = dict(frame.to_numpy()).get("title", "")

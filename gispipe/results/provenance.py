@@ -9,7 +9,6 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import pyogrio
@@ -70,18 +69,23 @@ def provenance_table(study: Study) -> pd.DataFrame:
     return pd.DataFrame({"key": list(rows), "value": list(rows.values())})
 
 
-def input_hashes(settings: object, known: dict[Any, str] | None = None) -> dict[str, str]:
+def input_hashes(
+    settings: object, known: dict[object, dict[str, str]] | None = None
+) -> dict[str, str]:
     """The SHA-256 of each input, and of the files beside it that are part of it. `known` saves hashing twice."""
-    hashes, known = {}, {} if known is None else known
+    hashes, known = dict[str, str](), {} if known is None else known
     for key, data in data_in(settings):
-        if isinstance(data, pd.DataFrame):
-            hashes[f"sha256:{key}"] = known[id(data)] = known.get(id(data)) or _frame_hash(data)
-        else:
-            for file in _files_of(data):
-                hashes[f"sha256:{key}:{file.name}"] = known[file] = known.get(file) or _file_hash(
-                    file
-                )
+        identity = id(data) if isinstance(data, pd.DataFrame) else data
+        if identity not in known:
+            known[identity] = _hashes_by_part(data)
+        hashes |= {f"sha256:{key}{part}": digest for part, digest in known[identity].items()}
     return hashes
+
+
+def _hashes_by_part(data: Path | pd.DataFrame) -> dict[str, str]:
+    if isinstance(data, pd.DataFrame):
+        return {"": _frame_hash(data)}
+    return {f":{file.name}": _file_hash(file) for file in _files_of(data)}
 
 
 def _files_of(path: Path) -> list[Path]:

@@ -42,7 +42,11 @@ class Settings(BaseModel):
     """
 
     model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
     )
     short_key: ClassVar[str | None] = None
     """The key that a bare value stands for, as in `pipes: pipes.shp`."""

@@ -5,22 +5,28 @@ from __future__ import annotations
 import hashlib
 import io
 import json
+import os
 import re
 import zipfile
 from collections.abc import Collection
 from pathlib import Path
+from types import CodeType
 
 import cloudpickle
 import pandas as pd
-import pyarrow.parquet
+import pyarrow as pa
+from pyarrow.parquet import ParquetFile
 
-from gispipe.results.atomic import replacing
+from gispipe.results.atomic import cannot_write
 from gispipe.results.provenance import input_hashes
 from gispipe.study.root import Study
-from gispipe.sweeps.tasks import Tables
+
+Tables = dict[str, pa.Table]
 
 _FORMAT = 1
-_NAME = re.compile(r"[0-9a-f]{40}\.zip")
+# Ids and probabilities seldom repeat, so a dictionary would only make the file larger and slower.
+_PARQUET = {"compression": "zstd", "use_dictionary": False, "write_statistics": False}
+_NAME = re.compile(r"[0-9a-f]{40}\.(zip|\d+\.partial)")
 
 
 class Checkpoints:
@@ -28,7 +34,7 @@ class Checkpoints:
 
     def __init__(self, result: Path) -> None:
         self.folder = result.with_suffix(".checkpoints")
-        self.hashed: dict[object, str] = {}
+        self.hashed: dict[object, dict[str, str]] = {}
 
     def key(self, study: Study, *more: object) -> str:
         """A digest of the settings that were given, and of the content of every file that they name."""
@@ -56,30 +62,21 @@ class Checkpoints:
             return False
 
     def save(self, key: str, packed: bytes) -> None:
-        with replacing(self._path(key)) as draft:
+        """Store one without waiting for the disk: `has` knows if a power cut spoiled it."""
+        draft = self.folder / f"{key}.{os.getpid()}.partial"
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(packed)
+            draft.replace(self._path(key))
+        except OSError as error:
+            raise cannot_write(self._path(key), error.strerror) from None
 
     def load(self, key: str) -> Tables:
         with zipfile.ZipFile(self._path(key)) as archive:
-            return {
-                Path(name).stem: pyarrow.parquet.ParquetFile(io.BytesIO(archive.read(name)))
-                .read()
-                .to_pandas()
-                for name in archive.namelist()
-            }
-
-    def headers(self, key: str) -> Tables:
-        """The tables with their columns, but no rows."""
-        with zipfile.ZipFile(self._path(key)) as archive:
-            return {
-                Path(name).stem: pyarrow.parquet.read_schema(io.BytesIO(archive.read(name)))
-                .empty_table()
-                .to_pandas()
-                for name in archive.namelist()
-            }
+            return {Path(name).stem: _unpacked(archive.read(name)) for name in archive.namelist()}
 
     def keep_only(self, keys: Collection[str]) -> None:
-        for file in self.folder.glob("*.zip"):
+        for file in self.folder.glob("*"):
             if _NAME.fullmatch(file.name) and file.stem not in keys:
                 file.unlink(missing_ok=True)
 
@@ -88,12 +85,23 @@ def packed(tables: dict[str, pd.DataFrame]) -> bytes:
     """A checkpoint's content."""
     with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
         for name, table in tables.items():
-            archive.writestr(f"{name}.parquet", table.to_parquet(index=False, compression="zstd"))
+            archive.writestr(f"{name}.parquet", table.to_parquet(index=False, **_PARQUET))
     return stream.getvalue()
+
+
+def _unpacked(parquet: bytes) -> pa.Table:
+    return ParquetFile(pa.BufferReader(parquet), pre_buffer=False).read(use_threads=False)
 
 
 def _fingerprint(function: object) -> list[object]:
     """An imported function is pickled by its name alone, so its body is added."""
-    code = getattr(function, "__code__", None)
-    parts = [getattr(code, name, None) for name in ("co_code", "co_consts", "co_names")]
-    return [cloudpickle.dumps(function), *parts, getattr(function, "__defaults__", None)]
+    body = _body(getattr(function, "__code__", None))
+    return [cloudpickle.dumps(function), *body, getattr(function, "__defaults__", None)]
+
+
+def _body(code: CodeType | None) -> list[object]:
+    """An inner function or comprehension is opened too, as it would print only its address."""
+    if code is None:
+        return [None] * 3
+    constants = tuple(_body(c) if isinstance(c, CodeType) else c for c in code.co_consts)
+    return [code.co_code, constants, code.co_names]

@@ -1,73 +1,97 @@
-"""Getting a Dask cluster, and keeping it fed."""
+"""Getting a Dask cluster."""
 
 from __future__ import annotations
 
 import logging
+import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
 import dask
-from distributed import Client, LocalCluster, as_completed
+from distributed import Client, LocalCluster
+from distributed.comm import CommClosedError
 
 from gispipe.errors import bad_input
 from gispipe.reliability.sampler import usable_cores
+from gispipe.sweeps.launcher import WORKER_IMAGE, start_method
 
-Tag = TypeVar("Tag")
 _LOOPBACK = "127.0.0.1"
 _CONNECT_S = 15
+_SETTINGS = {
+    # With this set, every large array is new memory from the system, which doubles a scenario's time.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.admin.large-graph-warning-threshold": "100GB",
+    # Nobody watches a local cluster's dashboard, so it need not keep measuring itself.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "1h",
+}
 
 
 @contextmanager
 def connected(scheduler: str | None, workers: int | None) -> Iterator[Any]:
     """A client of the given scheduler, or of new single-threaded workers that listen on loopback only."""
-    quiet = {
-        "distributed.admin.large-graph-warning-threshold": "100GB",
-        "distributed.worker.profile.enabled": False,
-    }
-    with ExitStack() as stack, dask.config.set(quiet), warnings.catch_warnings(action="ignore"):
-        target: Any = scheduler
-        if scheduler is None:
-            target = stack.enter_context(
-                LocalCluster(
-                    n_workers=workers or usable_cores(),
-                    threads_per_worker=1,
-                    host=_LOOPBACK,
-                    dashboard_address=f"{_LOOPBACK}:0",
-                    worker_dashboard_address=f"{_LOOPBACK}:0",
-                    scheduler_kwargs={"dashboard": False},
-                    memory_limit=0,
-                    silence_logs=logging.CRITICAL,
-                )
-            )
+    with ExitStack() as stack, dask.config.set(_SETTINGS), warnings.catch_warnings(action="ignore"):
+        target = stack.enter_context(_local(workers)) if scheduler is None else scheduler
         try:
-            client = Client(target, timeout=_CONNECT_S, set_as_default=False)
+            client = Client(
+                target,
+                timeout=_CONNECT_S,
+                set_as_default=False,
+                direct_to_workers=scheduler is None,
+            )
         except (OSError, ValueError) as error:
             fix = "Start it with `dask scheduler`, and give its address as tcp://HOST:PORT."
             raise bad_input(
                 f"cannot reach the scheduler: {error}", fix, file="--scheduler"
             ) from None
-        yield stack.enter_context(client)
-
-
-def as_finished(
-    client: Any, jobs: Iterable[tuple[Tag, Callable[..., Any], tuple[Any, ...]]]
-) -> Iterator[tuple[Tag, Any]]:
-    """Each job's tag with its result or exception. Only a few are in flight, so memory stays level."""
-    running, tags, jobs = as_completed(loop=client.loop), dict[str, Tag](), iter(jobs)
-    while True:
-        room = 2 * max(sum(client.nthreads().values()), 1) + 1
-        while len(tags) < room and (job := next(jobs, None)):
-            future = client.submit(job[1], *job[2], pure=False)
-            tags[future.key] = job[0]
-            running.add(future)
-        if not tags:
-            return
-        future = next(running)
         try:
-            outcome = future.result()
+            yield stack.enter_context(client)
         except Exception as error:
-            # One scenario's failure, of whatever kind, must not cost the others.
-            outcome = error
-        yield tags.pop(future.key), outcome
+            if client.status == "running" and not isinstance(
+                error, CancelledError | CommClosedError
+            ):
+                raise
+            fix = "Start it again, and run the sweep again. The finished scenarios are kept."
+            raise bad_input("the scheduler went away", fix, file="--scheduler") from error
+
+
+@contextmanager
+def _local(workers: int | None) -> Iterator[Any]:
+    with (
+        _environment_kept(),
+        dask.config.set({"distributed.worker.multiprocessing-method": start_method()}),
+    ):
+        try:
+            cluster = LocalCluster(
+                n_workers=workers or usable_cores(),
+                threads_per_worker=1,
+                host=_LOOPBACK,
+                dashboard_address=f"{_LOOPBACK}:0",
+                worker_dashboard_address=f"{_LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": False},
+                memory_limit=0,
+                preload=[WORKER_IMAGE],
+                silence_logs=logging.CRITICAL,
+            )
+        except RuntimeError as error:
+            fix = 'In a script, call run_sweep under `if __name__ == "__main__":`.'
+            raise bad_input(f"the local workers did not start: {error}", fix) from error
+        with cluster:
+            yield cluster
+
+
+@contextmanager
+def _environment_kept() -> Iterator[None]:
+    """Dask sets its workers' variables in this process, where they would slow a script's later work."""
+    added = {*dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"} - set(
+        os.environ
+    )
+    try:
+        yield
+    finally:
+        for name in added:
+            os.environ.pop(name, None)

@@ -1,30 +1,27 @@
-"""Streaming a sweep's checkpoints into one GeoPackage."""
+"""A sweep's GeoPackage, written while its scenarios run."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from gispipe.analyses.case import Outcome
 from gispipe.errors import listing
 from gispipe.findings import Findings
-from gispipe.inputs.scenarios import Scenario, shown
-from gispipe.progress import announce
+from gispipe.inputs.scenarios import Scenario
 from gispipe.reliability.estimates import Estimate
 from gispipe.results import layers
 from gispipe.results.attributes import with_text_columns
-from gispipe.results.geopackage import Writer, writing
+from gispipe.results.geopackage import Writer
 from gispipe.results.provenance import provenance_table
 from gispipe.study.root import Study
-from gispipe.sweeps.checkpoints import Checkpoints
+from gispipe.sweeps.checkpoints import Tables
 from gispipe.sweeps.envelopes import Envelope, Exceedance
-from gispipe.sweeps.tasks import Base, Tables
+from gispipe.sweeps.long_tables import LongTables
+from gispipe.sweeps.summary import Notes, flat_summary, overall, scenario_table
+from gispipe.sweeps.tasks import Base
 
-_ROWS_AT_ONCE = 150_000
 _ENVELOPES: dict[str, dict[str, float]] = {
     "nodes": {"p_isolated": 1, "p_isolated_low": 1, "p_isolated_high": 1, "serviceability": -1},
     "links": {"p_fail": 1, "expected_repairs": 1, "criticality": 1},
@@ -35,7 +32,7 @@ class Maps:
     """The nodes and links of every network in the sweep, each id once."""
 
     def __init__(self) -> None:
-        self.frames: Tables = {}
+        self.frames: dict[str, pd.DataFrame] = {}
         self.first: Base | None = None
         self.recut: set[str] = set()
         """Links whose id stands for different stretches in different networks."""
@@ -58,215 +55,68 @@ class Maps:
             self.frames[name] = frame.drop_duplicates(frame.columns[0], ignore_index=True)
 
 
-class _Appender:
-    """Writes a long table in batches. Scenarios may differ in their columns, so all are padded."""
+class SweepWriter:
+    """Takes each scenario's tables in turn, and keeps only what the envelopes and summary need."""
 
-    def __init__(self, writer: Writer, name: str, header: pd.DataFrame) -> None:
-        self.writer, self.name, self.header = writer, name, header
-        self.waiting: list[pd.DataFrame] = []
-        self.started = False
-
-    def add(self, scenario: str, table: pd.DataFrame) -> None:
-        self.waiting.append(table.assign(scenario=scenario))
-        if sum(map(len, self.waiting)) > _ROWS_AT_ONCE:
-            self.flush()
-
-    def flush(self) -> None:
-        if self.waiting:
-            frame = pd.concat([self.header, *self.waiting], ignore_index=True)[
-                ["scenario", *self.header.columns]
-            ]
-            self.writer.add(self.name, with_text_columns(frame), append=self.started)
-            self.waiting, self.started = [], True
-
-
-def write_sweep(
-    path: Path,
-    study: Study,
-    scenarios: Sequence[Scenario],
-    keys: Sequence[str],
-    errors: Mapping[str, str],
-    maps: Maps,
-    store: Checkpoints,
-    findings: Findings,
-) -> pd.DataFrame:
-    """Write the result, and return its `scenarios` table."""
-    assert maps.first is not None
-    done = [
-        (scenario, key) for scenario, key in zip(scenarios, keys, strict=True) if key not in errors
-    ]
-    rated = scenarios[0].annual_rate is not None
-    envelopes = {
-        name: Envelope(maps.frames[name].iloc[:, 0], columns)
-        for name, columns in _ENVELOPES.items()
-        if name in study.output.layers
-    }
-    exceedance, summaries, noted = Exceedance(), {}, _Notes()
-    with writing(path) as writer:
-        appenders = {
-            name: _Appender(writer, f"scenario_{name}", header)
-            for name, header in _headers(store, [key for _, key in done]).items()
-            if name in envelopes or name not in _ENVELOPES
+    def __init__(self, writer: Writer, study: Study, scenarios: Sequence[Scenario]) -> None:
+        self.writer, self.study, self.scenarios = writer, study, scenarios
+        self.rated = scenarios[0].annual_rate is not None
+        self.envelopes = {
+            name: Envelope(columns)
+            for name, columns in _ENVELOPES.items()
+            if name in study.output.layers
         }
-        for count, (scenario, key) in enumerate(done):
-            announce("Writing the GeoPackage", count / len(done))
-            tables = store.load(key)
-            noted.add(scenario.name, tables.pop("findings"))
-            summaries[key] = _flat_summary(tables.pop("summary"))
-            for name, table in tables.items():
-                if name in appenders:
-                    appenders[name].add(scenario.name, table)
-            for name, envelope in envelopes.items():
-                envelope.add(
-                    scenario.name, scenario.annual_rate or 0.0 if rated else 1.0, tables[name]
-                )
-            if rated:
-                exceedance.add(
-                    scenario.annual_rate or 0.0,
-                    tables["demand_isolated"],
-                    int(summaries[key]["samples"]),
-                )
-        for appender in appenders.values():
-            appender.flush()
-        table = _scenario_table(scenarios, keys, summaries, errors)
-        writer.add("scenarios", table)
-        for name, envelope in envelopes.items():
-            columns = envelope.columns()
-            if rated and name == "nodes":
-                columns |= Estimate(
-                    *(envelope.total(f"p_isolated{end}") for end in ("", "_low", "_high"))
-                ).columns("annual_isolation_rate")
-            writer.add(name, with_text_columns(maps.frames[name].assign(**columns)))
-        if rated:
-            writer.add("exceedance", exceedance.table())
-        findings.add(
-            "scenario_failed",
-            "error",
-            (
-                f"{s.name}: {errors[key]}"
-                for s, key in zip(scenarios, keys, strict=True)
-                if key in errors
-            ),
+        self.unlisted = {"findings", "summary", *_ENVELOPES} - set(self.envelopes)
+        self.long_tables, self.exceedance, self.notes = LongTables(writer), Exceedance(), Notes()
+        self.summaries: dict[str, dict[str, Any]] = {}
+
+    def add(self, scenario: Scenario, tables: Tables) -> None:
+        weight = 1.0 if scenario.annual_rate is None else scenario.annual_rate
+        self.long_tables.append(
+            scenario.name, {name: t for name, t in tables.items() if name not in self.unlisted}
         )
-        if errors:
-            findings.note(
-                "scenario_failed",
-                "warning",
-                "The means, worst cases and annual rates leave out the scenarios that failed.",
-            )
-        noted.report(findings)
+        self.notes.add(scenario.name, tables["findings"])
+        summary = self.summaries[scenario.name] = flat_summary(tables["summary"])
+        for name, envelope in self.envelopes.items():
+            envelope.add(scenario.name, weight, tables[name])
+        if self.rated:
+            self.exceedance.add(weight, tables["demand_isolated"], int(summary["samples"]))
+
+    def finish(self, errors: Mapping[str, str], maps: Maps, findings: Findings) -> pd.DataFrame:
+        """Write what spans the scenarios, given the errors by name. Returns the `scenarios` table."""
+        assert maps.first is not None
+        self.long_tables.finish()
+        table = scenario_table(self.scenarios, self.summaries, errors)
+        self.writer.add("scenarios", table)
+        for name, envelope in self.envelopes.items():
+            self.writer.add(name, self._enveloped(maps.frames[name], envelope))
+        if self.rated:
+            self.writer.add("exceedance", self.exceedance.table())
+        _report_failures(errors, findings)
+        self.notes.report(findings)
         _warn_of_oddities(table, maps, findings)
-        writer.add("findings", layers.findings_layer(maps.first.inputs.pipes, findings))
-        writer.add("summary", layers.summary_table([_overall(table, rated)]))
-        writer.add("provenance", provenance_table(study))
-    return table
+        self.writer.add("findings", layers.findings_layer(maps.first.inputs.pipes, findings))
+        self.writer.add("summary", layers.summary_table([overall(table, rated=self.rated)]))
+        self.writer.add("provenance", provenance_table(self.study))
+        return table
+
+    def close(self) -> None:
+        self.long_tables.close()
+
+    def _enveloped(self, features: pd.DataFrame, envelope: Envelope) -> pd.DataFrame:
+        columns = envelope.columns()
+        if self.rated and "p_isolated" in envelope.signs:
+            totals = (envelope.total(f"p_isolated{end}") for end in ("", "_low", "_high"))
+            columns |= Estimate(*totals).columns("annual_isolation_rate")
+        by_id = pd.DataFrame(columns, index=envelope.ids.to_pylist())
+        return with_text_columns(features.join(by_id, on=features.columns[0]))
 
 
-def _headers(store: Checkpoints, keys: Sequence[str]) -> Tables:
-    headers: Tables = {}
-    for key in keys:
-        for name, empty in store.headers(key).items():
-            if name not in headers or not set(empty.columns) <= set(headers[name].columns):
-                headers[name] = pd.concat([headers.get(name), empty])
-    return {name: header for name, header in headers.items() if name not in ("findings", "summary")}
-
-
-def _flat_summary(summary: pd.DataFrame) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for row in summary.itertuples():
-        sampled = (
-            row.method not in ("count", "sum", "poisson", "setting") and row.metric != "samples"
-        )
-        flat |= (
-            Estimate(row.value, row.low, row.high).columns(row.metric)
-            if sampled
-            else {row.metric: row.value}
-        )
-        flat |= {"method": row.method} if row.metric == "demand_isolated" else {}
-    return flat
-
-
-def _scenario_table(
-    scenarios: Sequence[Scenario],
-    keys: Sequence[str],
-    summaries: Mapping[str, dict[str, Any]],
-    errors: Mapping[str, str],
-) -> pd.DataFrame:
-    rows = []
-    for scenario, key in zip(scenarios, keys, strict=True):
-        row: dict[str, Any] = {
-            "scenario": scenario.name,
-            "status": "failed" if key in errors else "done",
-            "error": errors.get(key),
-        }
-        row |= {} if scenario.annual_rate is None else {"annual_rate": scenario.annual_rate}
-        for setting, value in scenario.changes.items():
-            parts = (
-                {f"{setting}.{name}": part for name, part in value.items()}
-                if isinstance(value, dict)
-                else {setting: value}
-            )
-            row |= {
-                name: part if isinstance(part, int | float) else shown(part)
-                for name, part in parts.items()
-            }
-        rows.append(row | summaries.get(key, {}))
-    return with_text_columns(pd.DataFrame(rows))
-
-
-def _overall(table: pd.DataFrame, rated: bool) -> Outcome:
-    outcome, done = Outcome(), table[table["status"] == "done"]
-    outcome.measure("scenarios", len(table), "count", "count")
-    outcome.measure("scenarios_failed", len(table) - len(done), "count", "count")
-    if len(done):
-        outcome.measure(
-            "demand_isolated_worst",
-            Estimate.from_columns(done.loc[done["demand_isolated"].idxmax()], "demand_isolated"),
-            "share",
-            "sweep",
-        )
-    if len(done) and rated:
-        yearly = done.filter(like="demand_isolated").mul(done["annual_rate"], axis=0).sum()
-        outcome.measure(
-            "annual_demand_isolated",
-            Estimate.from_columns(yearly, "demand_isolated"),
-            "share/year",
-            "sweep",
-        )
-        outcome.measure(
-            "annual_repairs",
-            (done["expected_repairs"] * done["annual_rate"]).sum(),
-            "count/year",
-            "sweep",
-        )
-    return outcome
-
-
-class _Notes:
-    """Keeps the first few findings of each kind, so that they do not grow with the scenarios."""
-
-    def __init__(self) -> None:
-        self.kept: dict[tuple[str, Any], dict[str, str]] = {}
-        self.counts: dict[tuple[str, Any], int] = {}
-
-    def add(self, scenario: str, frame: pd.DataFrame) -> None:
-        for kind, group in frame.groupby(["kind", "severity"], sort=False):
-            kept = self.kept.setdefault(kind, {})
-            self.counts[kind] = self.counts.get(kind, 0) + 1
-            for message in group["message"].iloc[: np.clip(20 - len(kept), 0, 5)]:
-                kept.setdefault(message, scenario)
-
-    def report(self, findings: Findings) -> None:
-        for kind, kept in self.kept.items():
-            more = (
-                f" (findings of this kind arose in {self.counts[kind]:,} scenarios)"
-                if self.counts[kind] > 1
-                else ""
-            )
-            findings.add(
-                *kind,
-                (f"In scenario {scenario}: {message}{more}" for message, scenario in kept.items()),
-            )
+def _report_failures(errors: Mapping[str, str], findings: Findings) -> None:
+    findings.add("scenario_failed", "error", (f"{name}: {text}" for name, text in errors.items()))
+    if errors:
+        message = "The means, worst cases and annual rates leave out the scenarios that failed."
+        findings.note("scenario_failed", "warning", message)
 
 
 def _warn_of_oddities(scenarios: pd.DataFrame, maps: Maps, findings: Findings) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 from gispipe.analyses.case import Case
 from gispipe.analyses.run import run_analyses
 from gispipe.damage.assess import assess
-from gispipe.errors import Problems, bad_input
+from gispipe.errors import InputError, Problems, bad_input
 from gispipe.findings import Findings
 from gispipe.hazard.cover import Cover
 from gispipe.hazard.grids import detached
@@ -21,8 +22,7 @@ from gispipe.inputs.scenarios import PER_SCENARIO
 from gispipe.network.build import Layout, lay_out
 from gispipe.results.layers import damage_columns, summary_table
 from gispipe.study.root import Study
-
-Tables = dict[str, pd.DataFrame]
+from gispipe.sweeps.checkpoints import packed
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def prepare(base: Base, study: Study, *, distributions: bool) -> Job:
     return Job(settings, replace(files, hazards=hazards), distributions)
 
 
-def solve(base: Base, job: Job) -> Tables:
+def solve(base: Base, job: Job) -> dict[str, pd.DataFrame]:
     """Run one scenario."""
     inputs = base.inputs.under(base.inputs.study.model_copy(update=job.settings), job.files)
     case = Case(inputs, base.layout, assess(inputs, base.layout, base.ground))
@@ -117,3 +117,13 @@ def solve(base: Base, job: Job) -> Tables:
         | {name: table for outcome in outcomes for name, table in outcome.tables.items()}
         | {"summary": summary_table(outcomes), "findings": notes}
     )
+
+
+def checkpoint_of(base: Base, job: bytes) -> bytes | InputError | str:
+    """A worker's task: from a pickled job to its checkpoint's content, or to why it failed."""
+    try:
+        return packed(solve(base, pickle.loads(job)))
+    except InputError as error:
+        return error
+    except Exception as error:  # Whatever its kind, it must not cost the other scenarios.
+        return f"{type(error).__name__}: {error}"

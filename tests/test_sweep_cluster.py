@@ -1,0 +1,194 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from unittest.mock import Mock
+
+import dask
+import numpy as np
+import psutil
+import pytest
+from builders import (
+    LINEAR,
+    assert_same_sweep,
+    lines,
+    study,
+    swept,
+)
+from distributed import Client, LocalCluster
+
+import gispipe
+from gispipe.sweeps import tasks
+from gispipe.sweeps.cluster import connected
+from gispipe.sweeps.feeding import Feeder
+
+
+@contextmanager
+def running(*arguments, **options):
+    process = subprocess.Popen(
+        [sys.executable, "-m", *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+        **options,
+    )
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def test_any_cluster_and_any_interruption_give_the_same_result(town, tmp_path):
+    study = town(
+        {"vary": {"hazard.pga.value": np.linspace(0.1, 1, 12).tolist()}},
+        simulation={"samples": 300_000},
+    )
+    expected = swept(study, "one.gpkg", workers=1)
+
+    def saved(name):
+        return len(list((tmp_path / f"{name}.checkpoints").glob("*.zip")))
+
+    with running(
+        "gispipe", "sweep", study, "--workers", 2, "-o", tmp_path / "killed.gpkg"
+    ) as command:
+        wait_for(lambda: saved("killed") >= 2)
+        listening = [
+            c.laddr.ip
+            for p in [
+                psutil.Process(command.pid),
+                *psutil.Process(command.pid).children(recursive=True),
+            ]
+            for c in p.net_connections()
+            if c.status == "LISTEN"
+        ]
+    assert set(listening) == {"127.0.0.1"}
+    assert 2 <= saved("killed") < 12
+    assert list(tmp_path.glob(".killed.gpkg.partial-*"))
+    assert_same_sweep(swept(study, "killed.gpkg", workers=2), expected)
+    assert not list(tmp_path.glob(".*partial*"))
+
+    contact = tmp_path / "scheduler.json"
+    local = (
+        "--host",
+        "127.0.0.1",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--no-dashboard",
+        "--scheduler-file",
+        contact,
+    )
+    with running("dask", "scheduler", "--port", 0, *local):
+        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        worker = ("dask", "worker", "--nthreads", 1, "--no-nanny", *local)
+        with (
+            running(*worker) as doomed,
+            running(
+                "gispipe", "sweep", study, "--scheduler", address, "-o", tmp_path / "far.gpkg"
+            ) as command,
+        ):
+            wait_for(lambda: saved("far") >= 2)
+            doomed.kill()
+            with running(*worker):
+                assert command.wait(180) == 0
+    assert_same_sweep(gispipe.read(tmp_path / "far.gpkg"), expected)
+
+
+def test_a_worker_needs_none_of_the_files(town, tmp_path):
+    grid = {
+        "lines": {"path": "pipes.gpkg"},
+        "sources": "plant.gpkg",
+        "damage": {"model": {"curve": LINEAR}},
+    }
+    (tmp_path / "rho.csv").write_text(",a,b\na,1,0.5\nb,0.5,1\n")
+    more = {
+        "systems": {"power": grid},
+        "facilities": {"nodes": {"x": 200, "y": 0}, "fails_when": "power"},
+        "simulation": {"correlation": {"matrix": "rho.csv"}},
+    }
+    study = gispipe.load_study(town(None, **more))
+    single = gispipe.run(study)
+    base = tasks.build_base(study)
+    job = tasks.prepare(base, study, distributions=False)
+    for file in [*tmp_path.glob("*.*"), *tmp_path.glob("maps/*")]:
+        file.unlink()
+    assert (
+        tasks.solve(base, job)["nodes"]["p_isolated"].tolist()
+        == single.nodes["p_isolated"].tolist()
+    )
+
+
+def test_an_absent_scheduler_is_named():
+    with (
+        pytest.raises(gispipe.InputError, match="cannot reach the scheduler"),
+        connected("nonsense://127.0.0.1:1", None),
+    ):
+        pass
+
+
+def test_a_scenario_that_kills_its_worker_costs_no_other(tmp_path):
+    def shake(intensity, magnitude, depth_km, kind, distance_km):
+        if magnitude == 6.2:
+            os._exit(1)
+        if magnitude == 6.4:
+            raise ZeroDivisionError("a slip")
+        assert "MALLOC_TRIM_THRESHOLD_" not in os.environ
+        return magnitude / distance_km
+
+    quake = {"magnitude": 7, "epicentre": [139.8, 36], "depth_km": 9, "ground_motion": shake}
+    settings = study(
+        lines([(0, 0), (50, 0)]),
+        hazard={"earthquake": quake},
+        damage={"model": {"curve": LINEAR}},
+        sweep={"vary": {"hazard.earthquake.magnitude": [6.1, 6.2, 6.3, 6.4, 6.5]}},
+    )
+    environment = dict(os.environ)
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}):
+        table = gispipe.run_sweep(settings, tmp_path / "r.gpkg", workers=1)
+    assert table["status"].tolist() == ["done", "failed", "done", "failed", "done"]
+    assert "killed every worker" in table["error"][1]
+    assert "a slip" in table["error"][3]
+    assert dict(os.environ) == environment
+
+
+def test_quick_jobs_travel_together_and_each_keeps_its_own_result(scheduler):
+    jobs = [(str(number), b"x" * number) for number in range(300)]
+    with Client(scheduler, set_as_default=False) as client:
+        submit = client.submit = Mock(wraps=client.submit)
+        outcomes = list(Feeder(client, lambda start, job: start + len(job), 7).outcomes(jobs, 300))
+    assert sorted(outcomes) == sorted((key, 7 + int(key)) for key, _ in jobs)
+    assert submit.call_count < len(jobs) / 3
+
+
+def test_a_lost_scheduler_is_named(monkeypatch):
+    monkeypatch.setattr("gispipe.sweeps.cluster._CONNECT_S", 3)
+    with (
+        pytest.raises(gispipe.InputError, match="scheduler went away"),
+        LocalCluster(
+            n_workers=0,
+            processes=False,
+            protocol="tcp",
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+        ) as cluster,
+        connected(cluster.scheduler_address, None) as client,
+    ):
+        lose(cluster, client)
+
+
+def lose(cluster, client):
+    waiting = client.submit(int)
+    cluster.sync(cluster.scheduler.close)
+    waiting.result()
