@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import functools
+import itertools
 import os
 import pickle
 from collections import deque
-from collections.abc import Collection, Generator, Iterator
-from contextlib import ExitStack, closing
+from collections.abc import Collection, Generator, Iterable, Iterator
+from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import cloudpickle
 import pandas as pd
@@ -29,6 +30,7 @@ from gispipe.sweeps.feeding import Feeder, Job
 from gispipe.sweeps.output import Maps, SweepWriter
 
 _WRITTEN_AT_ONCE = 3
+_Network = tuple[tasks.Base, dict[str, Scenario]]
 
 
 def run_sweep(
@@ -126,23 +128,22 @@ class _Sweep:
         stage = f"Running {counted(total, 'scenario')}"
         if done := total - len(self.waiting):
             stage += f", of which {done:,} are already done"
-        with ExitStack() as stack:
-            cluster = functools.cache(lambda: stack.enter_context(connected(scheduler, workers)))
-            for base, members in self._bases():
+        networks = self._networks()
+        if not (first := next(networks, None)):
+            return
+        announce(stage, done / total)
+        with connected(scheduler, workers) as client:
+            jobs = self._jobs(client, itertools.chain([first], networks))
+            for key, outcome in Feeder(
+                client, tasks.checkpoint_of, jobs, len(self.waiting)
+            ).outcomes():
+                if isinstance(outcome, bytes):
+                    self.store.save(key, outcome)
+                    self.waiting.remove(key)
+                else:
+                    self._fail([key], outcome)
                 announce(stage, 1 - len(self.waiting) / total)
-                if not (todo := {k: s for k, s in members.items() if k in self.waiting}):
-                    continue
-                # A task, not scattered data, so that the scheduler can restore it if a worker dies.
-                shared = cluster().submit(pickle.loads, cloudpickle.dumps(base), pure=False)
-                feeder = Feeder(cluster(), tasks.checkpoint_of, shared)
-                for key, outcome in feeder.outcomes(self._jobs(base, todo), len(todo)):
-                    if isinstance(outcome, bytes):
-                        self.store.save(key, outcome)
-                        self.waiting.remove(key)
-                    else:
-                        self._fail([key], outcome)
-                    announce(stage, 1 - len(self.waiting) / total)
-                    yield
+                yield
 
     def _fail(self, keys: Collection[str], error: Exception | str) -> None:
         if isinstance(error, InputError):
@@ -154,7 +155,8 @@ class _Sweep:
         self.errors |= dict.fromkeys(keys, text)
         self.waiting.difference_update(keys)
 
-    def _bases(self) -> Iterator[tuple[tasks.Base, dict[str, Scenario]]]:
+    def _networks(self) -> Iterator[_Network]:
+        """Build every network, for the map, and give those whose scenarios are not all done."""
         for members in self.groups.values():
             try:
                 base = tasks.build_base(next(iter(members.values())).applied_to(self.study))
@@ -165,13 +167,21 @@ class _Sweep:
             else:
                 self.maps.add(base)
                 self.findings = Findings(self.findings, base.inputs.findings, base.layout.findings)
-                yield base, members
+                if todo := {key: own for key, own in members.items() if key in self.waiting}:
+                    yield base, todo
 
-    def _jobs(self, base: tasks.Base, members: dict[str, Scenario]) -> Iterator[Job]:
-        for key, scenario in members.items():
-            try:
-                job = tasks.prepare(base, scenario.applied_to(self.study), distributions=self.rated)
-            except InputError as error:
-                self._fail([key], error)
-            else:
-                yield key, cloudpickle.dumps(job)
+    def _jobs(self, client: Any, networks: Iterable[_Network]) -> Iterator[Job]:
+        for base, members in networks:
+            # A task, not scattered data, so that the scheduler can restore it if a worker dies.
+            shared = client.submit(pickle.loads, pickled := cloudpickle.dumps(base), pure=False)
+            unsent = len(pickled)
+            for key, scenario in members.items():
+                try:
+                    job = tasks.prepare(
+                        base, scenario.applied_to(self.study), distributions=self.rated
+                    )
+                except InputError as error:
+                    self._fail([key], error)
+                else:
+                    yield Job(key, (shared, own := cloudpickle.dumps(job)), unsent + len(own))
+                    unsent = 0

@@ -1,5 +1,6 @@
 """Whatever goes wrong while writing, the earlier result stays whole."""
 
+import os
 import subprocess
 import sys
 
@@ -61,6 +62,7 @@ def test_the_earlier_result_survives(tmp_path, fault, status):
 def test_a_draft_that_is_still_being_written_is_left_alone(tmp_path):
     with replacing(tmp_path / "r.txt") as slow:
         slow.write_text("slow")
+        os.utime(slow.parent, (0, 0))
         with replacing(tmp_path / "r.txt") as quick:
             quick.write_text("quick")
     assert (tmp_path / "r.txt").read_text() == "slow"

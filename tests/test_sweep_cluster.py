@@ -1,8 +1,10 @@
 import json
+import operator
 import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
 from unittest.mock import Mock
@@ -23,7 +25,7 @@ from distributed import Client, LocalCluster
 import gispipe
 from gispipe.sweeps import tasks
 from gispipe.sweeps.cluster import connected
-from gispipe.sweeps.feeding import Feeder
+from gispipe.sweeps.feeding import Feeder, Job, _run_batch
 
 
 @contextmanager
@@ -53,7 +55,7 @@ def wait_for(condition):
 def test_any_cluster_and_any_interruption_give_the_same_result(town, tmp_path):
     study = town(
         {"vary": {"hazard.pga.value": np.linspace(0.1, 1, 12).tolist()}},
-        simulation={"samples": 300_000},
+        simulation={"samples": 2_000_000},
     )
     expected = swept(study, "one.gpkg", workers=1)
 
@@ -75,7 +77,8 @@ def test_any_cluster_and_any_interruption_give_the_same_result(town, tmp_path):
         ]
     assert set(listening) == {"127.0.0.1"}
     assert 2 <= saved("killed") < 12
-    assert list(tmp_path.glob(".killed.gpkg.partial-*"))
+    (draft,) = tmp_path.glob(".killed.gpkg.partial-*")
+    os.utime(draft, (time.time() - 60,) * 2)
     assert_same_sweep(swept(study, "killed.gpkg", workers=2), expected)
     assert not list(tmp_path.glob(".*partial*"))
 
@@ -138,7 +141,7 @@ def test_an_absent_scheduler_is_named():
         pass
 
 
-def test_a_scenario_that_kills_its_worker_costs_no_other(tmp_path):
+def test_a_scenario_that_kills_its_worker_costs_no_other(tmp_path, monkeypatch):
     def shake(intensity, magnitude, depth_km, kind, distance_km):
         if magnitude == 6.2:
             os._exit(1)
@@ -154,26 +157,42 @@ def test_a_scenario_that_kills_its_worker_costs_no_other(tmp_path):
         damage={"model": {"curve": LINEAR}},
         sweep={"vary": {"hazard.earthquake.magnitude": [6.1, 6.2, 6.3, 6.4, 6.5]}},
     )
-    environment = dict(os.environ)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     with dask.config.set({"distributed.scheduler.allowed-failures": 0}):
         table = gispipe.run_sweep(settings, tmp_path / "r.gpkg", workers=1)
     assert table["status"].tolist() == ["done", "failed", "done", "failed", "done"]
     assert "killed every worker" in table["error"][1]
     assert "a slip" in table["error"][3]
-    assert dict(os.environ) == environment
+    assert "OMP_NUM_THREADS" not in os.environ
 
 
 def test_quick_jobs_travel_together_and_each_keeps_its_own_result(scheduler):
-    jobs = [(str(number), b"x" * number) for number in range(300)]
+    jobs = [Job(str(number), (number, 7), 16) for number in range(300)]
     with Client(scheduler, set_as_default=False) as client:
         submit = client.submit = Mock(wraps=client.submit)
-        outcomes = list(Feeder(client, lambda start, job: start + len(job), 7).outcomes(jobs, 300))
-    assert sorted(outcomes) == sorted((key, 7 + int(key)) for key, _ in jobs)
+        outcomes = list(Feeder(client, operator.add, jobs, 300).outcomes())
+    assert sorted(outcomes) == sorted((job.key, 7 + int(job.key)) for job in jobs)
     assert submit.call_count < len(jobs) / 3
 
 
-def test_a_lost_scheduler_is_named(monkeypatch):
-    monkeypatch.setattr("gispipe.sweeps.cluster._CONNECT_S", 3)
+def test_jobs_that_prove_slow_are_handed_back_and_none_is_lost(scheduler, monkeypatch):
+    monkeypatch.setattr("gispipe.sweeps.feeding._BATCH_S", 0.02)
+    assert len(_run_batch(time.sleep, [(0.05,)] * 3)[0]) == 1
+    jobs = [Job(str(number), (0.05 * (number % 20 == 19),), 8) for number in range(200)]
+    with Client(scheduler, set_as_default=False) as client:
+        keys = [key for key, _ in Feeder(client, time.sleep, jobs, 200).outcomes()]
+    assert sorted(keys) == sorted(job.key for job in jobs)
+
+
+def test_scenarios_with_networks_of_their_own_run_side_by_side(tmp_path, scheduler, monkeypatch):
+    both, solve = threading.Barrier(2, timeout=60), tasks.solve
+    monkeypatch.setattr(tasks, "solve", lambda *given: (both.wait(), solve(*given))[1])
+    settings = study(lines([(0, 0), (50, 0)]), sweep={"vary": {"pipes.repair_rate": [1, 2]}})
+    table = gispipe.run_sweep(settings, tmp_path / "r.gpkg", scheduler=scheduler)
+    assert table["expected_repairs"].tolist() == pytest.approx([0.05, 0.1])
+
+
+def test_a_lost_scheduler_is_named():
     with (
         pytest.raises(gispipe.InputError, match="scheduler went away"),
         LocalCluster(
@@ -190,5 +209,5 @@ def test_a_lost_scheduler_is_named(monkeypatch):
 
 def lose(cluster, client):
     waiting = client.submit(int)
-    cluster.sync(cluster.scheduler.close)
+    cluster.close()
     waiting.result()

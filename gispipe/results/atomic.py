@@ -14,6 +14,7 @@ from pathlib import Path
 
 from gispipe.errors import InputError, bad_input
 
+_CLAIMED_WITHIN_S = 1
 _ABANDONED_AFTER_S = 24 * 3600
 
 
@@ -85,10 +86,9 @@ def _remove_abandoned(folder: Path, prefix: str) -> None:
     """Clear away what killed runs left behind."""
     for leftover in folder.glob(f"{glob.escape(prefix)}*"):
         with suppress(OSError):
-            old = time.time() - leftover.stat().st_mtime > _ABANDONED_AFTER_S
-            if old or any(leftover.iterdir()):  # An empty one may be about to be claimed.
+            if (age := time.time() - leftover.stat().st_mtime) > _CLAIMED_WITHIN_S:
                 with _claiming(leftover) as claimed:
-                    if claimed or (old and claimed is None):
+                    if claimed or (claimed is None and age > _ABANDONED_AFTER_S):
                         shutil.rmtree(leftover)
 
 

@@ -6,88 +6,100 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from distributed import KilledWorker, as_completed
 
-Job = tuple[str, bytes]
-"""A key, and what the task is given."""
-
+# Dask spends some 20 ms on a task, so quick jobs travel together, about this much work at a time.
 _BATCH_S = 1.0
-"""Dask spends some 20 ms on a task, so quick jobs travel together, about this much work at a time."""
 _BATCH_BYTES = 2**23
 _BATCHES_A_THREAD = 2
+_BYTES_IN_FLIGHT = 2**30
 _RECOUNT_S = 2.0
 
 
-class Feeder:
-    """Runs `task(shared, job)` on a cluster for each job."""
+class Job(NamedTuple):
+    """One call of the task. `size` is the bytes that it sends which no earlier job has."""
 
-    def __init__(self, client: Any, task: Callable[[Any, bytes], Any], shared: Any) -> None:
-        self.client, self.task, self.shared = client, task, shared
+    key: str
+    arguments: tuple[Any, ...]
+    size: int
+
+
+class Feeder:
+    """Runs a task on a cluster, once for each of at most `count` jobs."""
+
+    def __init__(
+        self, client: Any, task: Callable[..., Any], jobs: Iterable[Job], count: int
+    ) -> None:
+        self.client, self.task, self.jobs, self.left = client, task, iter(jobs), count
         self.finished = as_completed(loop=client.loop)
         self.in_flight: dict[str, list[Job]] = {}
+        self.handed_back: deque[Job] = deque()
         self.job_s = math.inf
         self.room, self.counted_at = 0, -math.inf
 
-    def outcomes(self, jobs: Iterable[Job], count: int) -> Iterator[tuple[str, Any]]:
-        """Each key with its result or exception, as they finish. There are at most `count` jobs."""
-        jobs, suspects = iter(jobs), deque[Job]()
+    def outcomes(self) -> Iterator[tuple[str, Any]]:
+        """Each job's key with its result or exception, as they finish."""
+        suspects: deque[Job] = deque()
         while True:
-            while (
-                not suspects
-                and len(self.in_flight) < self._room()
-                and (batch := self._batch(jobs, count))
-            ):
+            while not suspects and self._has_room() and (batch := self._next_batch()):
                 self._submit(batch)
-                count -= len(batch)
             # Dask blames all that a dead worker held, so each of those gets a trial of its own.
             if on_trial := bool(suspects and not self.in_flight):
                 self._submit([suspects.popleft()])
             if not self.in_flight:
                 return
-            batch, results = self._collect()
-            if isinstance(results[0], KilledWorker) and not on_trial:
-                suspects.extend(batch)
-            else:
-                yield from zip((key for key, _ in batch), results, strict=True)
+            for job, outcome in self._collect():
+                if isinstance(outcome, KilledWorker) and not on_trial:
+                    suspects.append(job)
+                else:
+                    yield job.key, outcome
 
-    def _room(self) -> int:
+    def _has_room(self) -> bool:
         if time.monotonic() > self.counted_at + _RECOUNT_S:  # Workers may join or leave.
             self.room = _BATCHES_A_THREAD * max(sum(self.client.nthreads().values()), 1)
             self.counted_at = time.monotonic()
-        return self.room
+        # The largest is left out, or one huge network would hold back the scenarios that share it.
+        sizes = sorted(job.size for batch in self.in_flight.values() for job in batch)[:-1]
+        return len(self.in_flight) < self.room and sum(sizes) < _BYTES_IN_FLIGHT
 
-    def _batch(self, jobs: Iterator[Job], left: int) -> list[Job]:
+    def _next_batch(self) -> list[Job]:
         """Batches shrink towards the end, so that the workers finish together."""
-        most, size, batch = min(_BATCH_S / self.job_s, left / (2 * self.room)), 0, []
-        for job in jobs:
-            batch.append(job)
-            size += len(job[1])
-            if len(batch) + 1 > most or size > _BATCH_BYTES:
+        most = max(min(_BATCH_S / self.job_s, self.left / (2 * self.room)), 1)
+        batch: list[Job] = []
+        while len(batch) + 1 <= most and sum(job.size for job in batch) < _BATCH_BYTES:
+            if not (
+                job := self.handed_back.popleft() if self.handed_back else next(self.jobs, None)
+            ):
                 break
+            batch.append(job)
+        self.left -= len(batch)
         return batch
 
     def _submit(self, batch: list[Job]) -> None:
         future = self.client.submit(
-            _run_batch, self.task, self.shared, [job for _, job in batch], pure=False
+            _run_batch, self.task, [job.arguments for job in batch], pure=False
         )
         self.in_flight[future.key] = batch
         self.finished.add(future)
 
-    def _collect(self) -> tuple[list[Job], list[Any]]:
+    def _collect(self) -> list[tuple[Job, Any]]:
         future = next(self.finished)
         batch = self.in_flight.pop(future.key)
         if future.status == "error":
-            return batch, [future.exception()] * len(batch)
+            return [(job, future.exception()) for job in batch]
         results, self.job_s = future.result()
-        return batch, results
+        self.handed_back.extend(batch[len(results) :])
+        self.left += len(batch) - len(results)
+        return list(zip(batch, results, strict=False))
 
 
-def _run_batch(
-    task: Callable[[Any, bytes], Any], shared: Any, jobs: list[bytes]
-) -> tuple[list[Any], float]:
-    """The results, and the seconds that each took on average."""
-    start = time.perf_counter()
-    results = [task(shared, job) for job in jobs]
-    return results, max(time.perf_counter() - start, 1e-6) / len(jobs)
+def _run_batch(task: Callable[..., Any], calls: list[tuple[Any, ...]]) -> tuple[list[Any], float]:
+    """The results, and the seconds that each took. Jobs that prove slow leave the rest undone."""
+    start, results, seconds = time.perf_counter(), [], 0.0
+    for arguments in calls:
+        results.append(task(*arguments))
+        if (seconds := time.perf_counter() - start) > 2 * _BATCH_S:
+            break
+    return results, max(seconds, 1e-6) / len(results)

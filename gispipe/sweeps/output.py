@@ -10,6 +10,7 @@ import pandas as pd
 from gispipe.errors import listing
 from gispipe.findings import Findings
 from gispipe.inputs.scenarios import Scenario
+from gispipe.progress import announce
 from gispipe.reliability.estimates import Estimate
 from gispipe.results import layers
 from gispipe.results.attributes import with_text_columns
@@ -85,6 +86,7 @@ class SweepWriter:
     def finish(self, errors: Mapping[str, str], maps: Maps, findings: Findings) -> pd.DataFrame:
         """Write what spans the scenarios, given the errors by name. Returns the `scenarios` table."""
         assert maps.first is not None
+        announce("Writing the GeoPackage")
         self.long_tables.finish()
         table = scenario_table(self.scenarios, self.summaries, errors)
         self.writer.add("scenarios", table)
