@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +13,14 @@ import psutil
 from common import ROOT, row
 
 STUDY = ROOT / "configs" / "demo_city_sweep.yaml"
-SINGLE_RUNS = 4
+SAMPLES = "--set=simulation.samples=100000"
+SINGLE_RUNS = 10
+PAIRS = 5
 
 
-def command(*arguments):
-    """Seconds, and the peak memory in GB of the command with all its workers."""
+@contextmanager
+def started(arguments):
     with tempfile.TemporaryDirectory() as folder:
-        start, peak = time.perf_counter(), 0
         line = [
             sys.executable,
             "-m",
@@ -28,51 +29,60 @@ def command(*arguments):
             "-o",
             Path(folder) / "r.gpkg",
         ]
-        process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        yield (process := psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+        assert process.returncode == 0
+
+
+def seconds(*arguments):
+    """From the command's start to its exit."""
+    start = time.perf_counter()
+    with started(arguments) as process:
+        process.communicate()
+        return time.perf_counter() - start
+
+
+def peak_gb(*arguments):
+    """Of the command with all its workers. Watching takes time, so these runs are not timed."""
+    peak = 0
+    with started(arguments) as process:
         while process.poll() is None:
             with suppress(psutil.Error):
-                peak = max(
-                    peak,
-                    sum(p.memory_info().rss for p in (process, *process.children(recursive=True))),
-                )
+                family = process, *process.children(recursive=True)
+                peak = max(peak, sum(member.memory_info().rss for member in family))
             time.sleep(0.2)
-        assert process.returncode == 0
-        return time.perf_counter() - start, peak / 1e9
+    return peak / 1e9
 
 
-def sweep(count, samples, workers):
-    vary = json.dumps(
-        {"vary": {"hazard.earthquake.magnitude": np.linspace(6, 7.2, count).round(5).tolist()}}
-    )
-    return command(
-        "sweep",
-        STUDY,
-        "--workers",
-        workers,
-        f"--set=sweep={vary}",
-        f"--set=simulation.samples={samples}",
-    )
+def sweep(count, workers):
+    magnitudes = np.linspace(6, 7.2, count).round(5).tolist()
+    vary = json.dumps({"vary": {"hazard.earthquake.magnitude": magnitudes}})
+    return "sweep", STUDY, "--workers", workers, f"--set=sweep={vary}"
 
 
 def main():
+    seconds(*sweep(2, 1), SAMPLES)  # This and the first single run may have to compile.
     singles = [
-        command(
-            "run",
-            STUDY,
-            "--set=simulation.samples=100000",
-            f"--set=hazard.earthquake.magnitude={m}",
-        )[0]
-        for m in np.linspace(6, 7.2, SINGLE_RUNS + 1)
+        seconds("run", STUDY, SAMPLES, f"--set=hazard.earthquake.magnitude={magnitude}")
+        for magnitude in [6, *np.linspace(6, 7.2, SINGLE_RUNS)]
     ]
-    separately = 200 * np.mean(singles[1:])  # The first may have compiled.
-    (two, _), (one, _) = sweep(200, 100_000, 2), sweep(200, 100_000, 1)
+    separately = 200 * np.mean(singles[1:])
+    # In turns, so that a slow spell of the machine falls on both.
+    one, two = np.array(
+        [[seconds(*sweep(200, workers), SAMPLES) for workers in (1, 2)] for _ in range(PAIRS)]
+    ).T
     row(
         f"200 scenarios against 200 single runs (timed on {SINGLE_RUNS})",
-        f"{separately / two:.1f} times ({two:.0f} s against {separately:.0f} s)",
+        f"{separately / np.median(two):.1f} times ({np.median(two):.0f} s against {separately:.0f} s)",
         "10",
     )
-    row("Two single-threaded workers against one", f"{one / two:.2f} times", "1.6")
-    few, many = (sweep(count, 512, 2)[1] for count in (200, 2000))
+    gains = one / two
+    row(
+        f"Two single-threaded workers against one (median of {PAIRS} pairs)",
+        f"{np.median(gains):.2f} times ({np.median(two):.0f} s against {np.median(one):.0f} s; "
+        f"pairs from {gains.min():.2f} to {gains.max():.2f})",
+        "1.6",
+    )
+    few, many = (peak_gb(*sweep(count, 2), "--set=simulation.samples=512") for count in (200, 2000))
     row(
         "Peak memory at 2,000 scenarios against 200, workers included",
         f"{many / few:.2f} times ({many:.1f} GB)",

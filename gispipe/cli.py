@@ -47,7 +47,7 @@ def main(
 ) -> None:
     """What an earthquake will do to a pipe network, and what to fix first."""
     # The libraries make a million objects that stay, and scanning them costs a short run seconds.
-    gc.set_threshold(30_000)
+    gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 
 

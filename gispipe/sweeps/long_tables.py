@@ -58,6 +58,8 @@ class LongTables:
             self._connection = sqlite3.connect(self.writer.path)
             # The file is a draft, which any failure discards.
             self._connection.execute("PRAGMA journal_mode = OFF")
+            if not self.schemas:  # Large pages are quicker to fill, and the file is still empty.
+                self._connection.executescript("PRAGMA page_size = 65536; VACUUM")
         return self._connection
 
     def _hand_over(self) -> None:
