@@ -141,12 +141,17 @@ def within_system(name: str) -> Iterator[None]:
         raise InputError(*map(moved, error.problems)) from None
 
 
+_PLAIN = (str, int, float)
+
+
 def data_in(settings: object, key: str = "") -> Iterator[tuple[str, Any]]:
     """Each input file or frame in some settings, with its dotted key."""
     if isinstance(settings, Output):
         return
     if isinstance(settings, Settings):
-        for name, value in settings:
+        for name, value in vars(settings).items():
+            if value is None or isinstance(value, _PLAIN):  # Most are, and a sweep asks often.
+                continue
             inner = f"{key}.{name}".lstrip(".")
             if isinstance(value, Path | pd.DataFrame):
                 yield inner, value

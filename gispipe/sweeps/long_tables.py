@@ -9,7 +9,6 @@ import sqlite3
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-import numpy as np
 import pyarrow as pa
 
 from gispipe.results.attributes import with_text_columns
@@ -98,14 +97,14 @@ class LongTables:
 def _insert(database: sqlite3.Connection, name: str, scenario: str, table: pa.Table) -> None:
     """Many rows to a statement, as SQLite spends more on a statement than on a row."""
     width = table.num_columns
-    values = np.empty((len(table), width), dtype=object)
+    values: list[object] = [None] * (len(table) * width)
     for index, column in enumerate(table.columns):
-        values[:, index] = column.to_numpy()
+        values[index::width] = column.to_numpy().tolist()
     start = f"INSERT INTO {_listed([name])} ({_listed(['scenario', *table.column_names])}) VALUES "
-    row, most = f"(?1{', ?' * width})", max((_MOST_PARAMETERS - 1) // width, 1)
+    row, most = f"(?1{', ?' * width})", max((_MOST_PARAMETERS - 1) // width, 1) * width
     for first in range(0, len(values), most):
-        rows = values[first : first + most]
-        database.execute(start + ", ".join([row] * len(rows)), [scenario, *rows.ravel().tolist()])
+        some = values[first : first + most]
+        database.execute(start + ", ".join([row] * (len(some) // width)), [scenario, *some])
 
 
 def _listed(names: Iterable[str]) -> str:
