@@ -9,6 +9,7 @@ from builders import ROOT, cli, metric
 from geopandas.testing import assert_geodataframe_equal
 
 import gispipe
+from gispipe.demo.files import write_demo
 
 
 @pytest.fixture
@@ -47,6 +48,16 @@ def test_the_demo_overwrites_nothing(tmp_path):
     (tmp_path / "pipes.shp").write_text("mine")
     assert cli("demo", tmp_path).exit_code == 2
     assert (tmp_path / "pipes.shp").read_text() == "mine"
+
+
+def test_the_demo_restores_what_is_deleted_and_keeps_what_is_edited(town):
+    lost = [town / "elevation.tif", town / "power_lines.shp"]
+    before = [file.read_bytes() for file in lost]
+    for file in lost:
+        file.unlink()
+    (town / "study.yaml").write_text("edited")
+    assert write_demo(town).read_text() == "edited"
+    assert [file.read_bytes() for file in lost] == before
 
 
 def test_run_takes_overrides_and_ends_in_plain_words(tmp_path):

@@ -163,11 +163,14 @@ def test_a_sweep_says_when_a_link_is_cut_differently(tmp_path, scheduler):
     )
 
 
-def test_a_catalogue_of_points_refuses_a_fault_plane(tmp_path):
+def test_a_catalogue_of_points_with_a_dip_or_of_nothing_is_refused(tmp_path):
     places = pd.DataFrame({"x": [139.8], "y": [36.0]})
     catalogue = {"path": places, "x": "x", "y": "y", "magnitude": 7, "depth_km": 9, "dip": 45}
     settings = study(lines([(0, 0), (50, 0)]), sweep={"catalogue": catalogue})
     with pytest.raises(gispipe.InputError, match="has no fault plane"):
+        gispipe.run_sweep(settings, tmp_path / "r.gpkg")
+    catalogue["path"] = places.iloc[:0]
+    with pytest.raises(gispipe.InputError, match="has no earthquakes"):
         gispipe.run_sweep(settings, tmp_path / "r.gpkg")
 
 

@@ -20,55 +20,54 @@ These files describe a made-up city, placed in the open sea off Japan. No pipe, 
 earthquake in them is real. `gispipe demo` writes them.
 """
 _MARGIN_M = 500
-_NEEDED = (
+_LAYERS = ("pipes", "plants", "pumps", "substations", "power_lines", "districts", "soil")
+_FILES = (
+    "README.txt",
     "study.yaml",
-    "pipes.shp",
-    "plants.shp",
-    "pumps.shp",
-    "districts.shp",
-    "soil.shp",
     "pga.tif",
+    "elevation.tif",
+    *(f"{name}.shp" for name in _LAYERS),
 )
 
 
 def write_demo(folder: Path) -> Path:
     """Write whichever of the demo's files are not there yet, and return the study's path."""
-    notice, study = folder / "README.txt", folder / "study.yaml"
-    if (
-        notice.is_file()
-        and notice.read_bytes() == _NOTICE.encode()
-        and all((folder / name).exists() for name in _NEEDED)
-    ):
-        return study
+    notice = folder / "README.txt"
+    try:
+        present = [name for name in _FILES if (folder / name).exists()]
+        if present and not (
+            notice.is_file() and notice.read_bytes().startswith(_NOTICE[:30].encode())
+        ):
+            raise bad_input(
+                "this file is not the demo's",
+                "Name a new or empty folder.",
+                file=folder / present[0],
+            )
+        if missing := {*_FILES} - {*present}:
+            folder.mkdir(parents=True, exist_ok=True)
+            notice.write_text(_NOTICE, encoding="utf-8")
+            _write_missing(folder, missing)
+    except OSError as error:
+        raise cannot_write(folder, error.strerror) from None
+    return folder / "study.yaml"
+
+
+def _write_missing(folder: Path, missing: set[str]) -> None:
     from gispipe.demo.city import make_city  # Slow to import, and needed only the first time.
 
     land = make_land()
-    layers = {folder / f"{name}.shp": frame for name, frame in make_city(land).items()}
-    rasters = {
-        folder / "pga.tif": (land.pga_gal, 250),
-        folder / "elevation.tif": (land.elevation_m, 100),
-    }
-    try:
-        is_ours = notice.is_file() and notice.read_bytes().startswith(_NOTICE[:30].encode())
-        if not is_ours and (own := [p for p in (notice, study, *layers, *rasters) if p.exists()]):
-            raise bad_input(
-                "this file is not the demo's", "Name a new or empty folder.", file=own[0]
-            )
-        folder.mkdir(parents=True, exist_ok=True)
-        notice.write_text(_NOTICE, encoding="utf-8")
-        for path, frame in layers.items():
-            if not path.exists():
-                frame.to_file(
-                    path, layer_options={"DBF_DATE_LAST_UPDATE": "2026-01-01", "RESIZE": "YES"}
-                )
-        for path, (surface, cell_m) in rasters.items():
-            if not path.exists():
-                _write_raster(path, surface, cell_m)
-        if not study.exists():
-            shutil.copyfile(Path(__file__).with_name("study.yaml"), study)
-    except OSError as error:
-        raise cannot_write(folder, error.strerror) from None
-    return study
+    for name, frame in make_city(land).items():
+        if f"{name}.shp" in missing:
+            options = {"DBF_DATE_LAST_UPDATE": "2026-01-01", "RESIZE": "YES"}
+            frame.to_file(folder / f"{name}.shp", layer_options=options)
+    for name, surface, cell_m in (
+        ("pga.tif", land.pga_gal, 250),
+        ("elevation.tif", land.elevation_m, 100),
+    ):
+        if name in missing:
+            _write_raster(folder / name, surface, cell_m)
+    if "study.yaml" in missing:
+        shutil.copyfile(Path(__file__).with_name("study.yaml"), folder / "study.yaml")
 
 
 def _write_raster(path: Path, surface: Callable[[Floats], Floats], cell_m: int) -> None:

@@ -175,7 +175,9 @@ def _of_catalogue(settings: Catalogue, study: Study, findings: Findings) -> list
     if settings.x is not None and settings.crs is None:
         settings = settings.model_copy(update={"crs": "EPSG:4326"})
     table = read_layer(settings, "sweep.catalogue", findings)
-    if table.shapes is None or not len(table):
+    if not len(table):
+        raise table.error("it has no earthquakes", "Add a row for each.", "path")
+    if table.shapes is None:
         raise table.error(
             "it has no places", "Name the columns of longitude and latitude with `x` and `y`.", "x"
         )
