@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -20,10 +21,13 @@ from builders import (
     study,
     within_error,
 )
-from pyproj import Geod
+from hypothesis import example, given
+from hypothesis import strategies as st
+from pyproj import Geod, Proj
 from scipy import integrate, stats
 
 import gispipe
+from gispipe.analyses.case import Case
 from gispipe.hazard.earthquake import rupture_distance_km, si_midorikawa
 from gispipe.hazard.fields import Waves, block_random, on_globe
 from gispipe.study.earthquake import Earthquake
@@ -189,6 +193,7 @@ def test_zero_sigma_gives_the_plain_result(sigma):
     "uncertainty", [{"between_ln": 0.5, "within_ln": 0}, {"between_ln": 0.3, "within_ln": 0.4}]
 )
 def test_figures_are_means_over_the_shaking_and_neighbours_fail_together(uncertainty, correlation):
+    uncertainty = uncertainty | {"pga_range_km": 1e6}  # One residual then holds along the pipes.
     result = shaken(
         TWINS, uncertainty, simulation={"samples": 100_000, "correlation": correlation}, **PARALLEL
     )
@@ -201,19 +206,11 @@ def test_figures_are_means_over_the_shaking_and_neighbours_fail_together(uncerta
         over_normal(lambda z: (1 - math.exp(-0.25 * math.exp(z))) ** 2),
         100_000,
     )
-    assert metric(result, "pga_range_km") == 8.5
 
 
-def test_a_long_link_feels_the_field_vary_along_it():
-    cut = {
-        "path": boxes(*((x, -9, x + 500, 9) for x in range(0, 4000, 1000)), k=["hard"] * 4),
-        "class": "k",
-        "default": "soft",
-    }
-    short_range = shaken(
-        lines([(0, 0), (4000, 0)]), {"within_ln": 0.6, "pga_range_km": 0.1}, soil=cut
-    )
-    exact = 1 - over_normal(lambda z: math.exp(-0.125 * math.exp(1.2 * z))) ** 8
+def test_a_field_of_no_range_is_independent_in_each_25_m():
+    short_range = shaken(lines([(0, 0), (4000, 0)]), {"within_ln": 0.6, "pga_range_km": 0.001})
+    exact = 1 - over_normal(lambda z: math.exp(-0.00625 * math.exp(1.2 * z))) ** 160
     assert within_error(by_node(short_range).max(), exact, 100_000)
     assert within_error(short_range.links["p_fail"].item(), exact, 4096)
 
@@ -243,3 +240,118 @@ def test_fragility_and_a_sigma_map(tmp_path):
     assert "within_ln" in refusal(
         study(PIPE, hazard=hazard, damage={"model": BY_SOIL | {"curve": LINEAR, "factors": {}}})
     )
+
+
+def nearest_on_mesh(trace_km, dip, width_km, top_km, site_km):
+    """By brute force over points on the plane, which hangs square to the line between the ends."""
+    east, north = (trace_km[-1] - trace_km[0]) / math.dist(trace_km[0], trace_km[-1])
+    across, down = math.cos(math.radians(dip)), math.sin(math.radians(dip))
+    edge = np.vstack([np.linspace(a, b, 300) for a, b in itertools.pairwise(trace_km)])
+    drop = np.linspace(0, width_km, 300)[:, None, None] * [north * across, -east * across, down]
+    mesh = np.column_stack([edge, np.full(len(edge), top_km)]) + drop
+    return np.linalg.norm(mesh - [*site_km, 0], axis=-1).min()
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(-20, 20), st.integers(-20, 20)), min_size=2, max_size=4, unique=True
+    ),
+    st.sampled_from([10, 30, 60, 90]),
+    st.tuples(st.integers(-40, 40), st.integers(-40, 40)),
+)
+@example([(0, -20), (0, 19.9), (-0.1, 19.9), (-0.1, 20)], 30, (0, 40))
+def test_a_bent_fault_is_one_surface(trace_km, dip, site_km):
+    near_the_equator = Proj(proj="aeqd", lon_0=140, lat_0=0, ellps="WGS84", units="km")
+    *trace, site = (near_the_equator(*place, inverse=True) for place in (*trace_km, site_km))
+    quake = Earthquake(magnitude=7, fault={"trace": trace, "dip": dip, "top_km": 3, "width_km": 25})
+    assert rupture_distance_km(quake, np.array([site]))[0] == pytest.approx(
+        nearest_on_mesh(np.array(trace_km), dip, 25, 3, site_km), abs=0.02
+    )
+
+
+def test_one_long_pipe_under_one_value_feels_the_field_vary():
+    between, within, count = 0.3, 0.4, 200_000
+    random, step = np.random.default_rng(1), math.exp(-3 * 0.1 / 8.5)
+    event, field, hazard = between * random.standard_normal(count), random.standard_normal(count), 0
+    for _ in range(150):  # An exponential correlation along a line is a Markov chain.
+        hazard += 0.1 * 10 * (0.2 * np.exp(event + within * field)) ** 4
+        field = step * field + math.sqrt(1 - step**2) * random.standard_normal(count)
+    result = run(
+        lines([(0, 0), (15_000, 0)]),
+        hazard={
+            "pga": {"value": 0.2, "unit": "g"},
+            "uncertainty": {"between_ln": between, "within_ln": within},
+        },
+        damage={"model": {"curve": LINEAR | {"coefficient": 10, "exponent": 4}}},
+        simulation={"samples": 20_000},
+    )
+    expected, error = -np.expm1(-hazard).mean(), 0.5 / math.sqrt(4096)
+    assert result.segments["length_m"].sum() == pytest.approx(15_000)
+    assert result.segments.length.max() <= 255
+    assert metric(result, "pga_range_km") == 8.5
+    assert result.links["p_fail"].item() == pytest.approx(expected, abs=4 * error)
+    assert by_node(result).max() == pytest.approx(expected, abs=4 * 0.5 / math.sqrt(20_000))
+
+
+BY_PGV = {"form": "power", "intensity": "pgv", "unit": "cm/s", "coefficient": 0.002, "exponent": 2}
+
+
+@pytest.mark.parametrize("between", [0, 0.4])
+def test_pga_and_pgv_vary_apart_within_an_event(between):
+    def survival(hazard, event):
+        return over_normal(lambda z: math.exp(-hazard * math.exp(2 * (between * event + 0.6 * z))))
+
+    result = run(
+        lines([(0, 0), (100, 0)]),
+        hazard={
+            "pga": {"value": 0.5, "unit": "g"},
+            "pgv": {"value": 50, "unit": "cm/s"},
+            "uncertainty": {"between_ln": between, "within_ln": 0.6},
+        },
+        damage={
+            "model": {
+                "curve": LINEAR | {"coefficient": 12, "exponent": 2},
+                "ground_failure": {"curve": BY_PGV},
+            }
+        },
+    )
+    expected = 1 - over_normal(lambda event: survival(0.3, event) * survival(0.5, event))
+    assert result.links["p_fail"].item() == pytest.approx(expected, rel=1e-4)
+
+
+def test_leaks_follow_their_own_causes():
+    steady = {"curve": {"form": "constant", "rate": 4}, "break_share": 1}
+    inputs = gispipe.read_inputs(
+        study(
+            lines([(0, 0), (1000, 0)]),
+            hazard={
+                "pgv": {"value": 50, "unit": "cm/s"},
+                "uncertainty": {"between_ln": 0.3, "within_ln": 0},
+            },
+            damage={"model": {"curve": BY_PGV, "break_share": 0.2, "ground_failure": steady}},
+        )
+    )
+    layout = gispipe.build_network(inputs)
+    case, blocks = Case(inputs, layout, gispipe.assess_damage(inputs, layout)), 40
+    batch = case.states.draw(0, 512 * blocks)
+    leaks = np.concatenate([case.repairs().of(batch, block)[1][:, 0] for block in range(blocks)])
+    for most in (0, 4, 12):
+        expected = over_normal(lambda z, most=most: stats.poisson.cdf(most, 4 * math.exp(0.6 * z)))
+        error = math.sqrt(expected * (1 - expected) / len(leaks))
+        assert (leaks <= most).mean() == pytest.approx(expected, abs=4 * error)
+
+
+def test_a_total_sigma_below_its_between_event_part_is_reported():
+    hazard = {
+        "pga": {"value": 0.2, "unit": "g"},
+        "pga_sigma": 0.2,
+        "uncertainty": {"between_ln": 0.5},
+    }
+    result = run(PIPE, hazard=hazard, damage={"model": {"curve": LINEAR}})
+    assert findings(result, "assumption")["message"].str.contains("as low as 0.2").any()
+
+
+def test_an_earthquake_takes_factors_from_a_column_of_the_pipes():
+    hazard = {"earthquake": QUAKE, "amplification": {"pga": {"column": "site"}}}
+    result = run(PIPE.assign(site=2.8), hazard=hazard, damage={"model": {"curve": LINEAR}})
+    assert result.segments["pga_g"].item() == pytest.approx(2 * BELOW["pga"])

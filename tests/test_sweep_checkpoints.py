@@ -2,6 +2,7 @@ import importlib
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import rasterio.shutil
@@ -85,3 +86,16 @@ def test_a_checkpoint_knows_the_body_of_a_ground_motion_function(tmp_path, monke
         return key_of(study(lines([(0, 0), (50, 0)]), hazard={"earthquake": quake}))
 
     assert key(1) == key(1) != key(2)
+
+
+def test_only_studies_that_use_a_mended_method_are_run_afresh(monkeypatch):
+    def keys():
+        straight = {"trace": [[139, 36], [140, 36]], "width_km": 9, "dip": 30}
+        bent = straight | {"trace": [[139, 36], [140, 36], [140, 37]]}
+        hazards = [{"earthquake": {"magnitude": 7, "fault": fault}} for fault in (straight, bent)]
+        hazards.append(hazards[0] | {"uncertainty": {"within_ln": 0.4}})
+        return np.array([key_of(study(lines([(0, 0), (50, 0)]), hazard=own)) for own in hazards])
+
+    now = keys()
+    monkeypatch.setattr("gispipe.sweeps.checkpoints._corrections", lambda _: [])
+    assert (keys() == now).tolist() == [True, False, False]

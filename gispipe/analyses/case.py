@@ -72,7 +72,7 @@ class Case:
             sum_by(damage.segments.link, np.nan_to_num(each, posinf=0), self.network.link_count)
             for each in (damage.severing, damage.repairs)
         )
-        return Repairs(self.states, severing, np.maximum(repairs - severing, 0))
+        return Repairs(self.states, np.maximum(repairs - severing, 0), damage.leaking)
 
     def supplied_nodes(self, positions: Sequence[Position], setting: str) -> Ints:
         """Chosen nodes, each of which must have a source to lose."""

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gispipe.arrays import Floats, first_by, ratio, sum_by
 from gispipe.damage.presets import resolve
 from gispipe.damage.rates import RateTerm, apply_model
-from gispipe.damage.scatter import grouped, mean_failure, mean_rate, pipe_hazard, shaking_of
+from gispipe.damage.scatter import (
+    grouped,
+    longest_segment_m,
+    mean_failure,
+    mean_rate,
+    pipe_hazard,
+    shaking_of,
+)
 from gispipe.damage.segments import Segments, cases_of, cut_into_segments
 from gispipe.errors import Problems, bad_input
 from gispipe.findings import Findings, Severity
@@ -28,6 +35,7 @@ from gispipe.network.shapes import stretch_middles
 from gispipe.progress import announce
 from gispipe.study import units
 from gispipe.study.damage import DamageSettings
+from gispipe.study.maps import Hazard
 
 _MAPS = ("soil", "liquefaction", *units.INTENSITIES)
 # Peaks below which shaking harms no pipe; the lower is what g look like when taken for gal.
@@ -52,6 +60,8 @@ class Damage:
     pipe_p_fail: Floats
     shaking: Shaking | None
     """By link, if it is uncertain."""
+    leaking: Shaking | None
+    """The same for the repairs that do not cut a link, whose causes may weigh differently."""
     findings: Findings
 
     @property
@@ -94,6 +104,8 @@ def damage_from(inputs: Inputs, layout: Layout, covers: list[Cover], findings: F
     """Damage for covers that are already laid."""
     pipes, settings = inputs.pipes, inputs.study.damage
     segments = cut_into_segments(pipes, layout.wiring, covers)
+    if (most_m := longest_segment_m(inputs.study.hazard, inputs.hazard)) < np.inf:
+        segments = segments.no_longer_than(most_m)
     cases = cases_of(segments, covers, inputs.study.hazard)
     outright = _outright_repairs(pipes, segments)
     modelled = np.isnan(outright)
@@ -106,13 +118,7 @@ def damage_from(inputs: Inputs, layout: Layout, covers: list[Cover], findings: F
     elif settings.model is not None:
         message = "damage.model is not used, as every pipe has a rate or probability of its own."
         findings.note("unused_setting", "warning", message)
-    hazard = inputs.study.hazard
-    if hazard.uncertainty is None or hazard.uncertainty.within_ln is not None:
-        for name in hazard.given("pga_sigma", "pgv_sigma"):
-            message = (
-                f"hazard.{name} has no effect: it needs hazard.uncertainty, without within_ln."
-            )
-            findings.note("unused_setting", "warning", message)
+    _check_sigmas(inputs.study.hazard, cases.columns, findings)
     amplifies = any(own and own.by_soil for _, own in inputs.study.hazard.amplification)
     for name, *more in (cover.columns for cover in covers):
         if (
@@ -142,6 +148,27 @@ def damage_from(inputs: Inputs, layout: Layout, covers: list[Cover], findings: F
     )
 
 
+def _check_sigmas(hazard: Hazard, columns: dict[str, Column], findings: Findings) -> None:
+    """A map's total sigma may be unused, or too small to hold the between-event part."""
+    scatter = hazard.uncertainty
+    if scatter is None or scatter.within_ln is not None:
+        for name in hazard.given("pga_sigma", "pgv_sigma"):
+            message = (
+                f"hazard.{name} has no effect: it needs hazard.uncertainty, without within_ln."
+            )
+            findings.note("unused_setting", "warning", message)
+        return
+    for name in ("pga", "pgv"):
+        if (total := columns.get(f"{name}_sigma")) and (
+            total.values < scatter.between_ln - 1e-6
+        ).any():
+            message = (
+                f"The total sigma of {name.upper()} is as low as {np.nanmin(total.values):.2g}; "
+                f"it is raised to hazard.uncertainty.between_ln, {scatter.between_ln:g}."
+            )
+            findings.note("assumption", "warning", message)
+
+
 def _totals(
     inputs: Inputs,
     layout: Layout,
@@ -156,13 +183,14 @@ def _totals(
     km, scatter = np.where(modelled, segments.length_m / 1e3, 0), study.hazard.uncertainty
     rate_km = np.where(modelled, 0, ratio(outright, segments.length_m / 1e3, otherwise=np.nan))
     repairs, breaks, severing, steady = np.tile(np.where(modelled, 0, outright), (4, 1))
-    exposures = []
+    exposures, leak_exposures, steady_leaks = [], [], np.zeros(len(km))
     for term in terms:
         severs = term.break_share if study.damage.severed_by == "breaks" else 1
         within = within_sigma(study.hazard, term.curve.intensity or "", columns)
         if within is None or scatter is None:
             rate = term.rate_km
             steady += rate * km * severs
+            steady_leaks += rate * km * (1 - severs)
         else:
             rate = term.factor * mean_rate(
                 term.curve, term.intensity, np.hypot(scatter.between_ln, within)
@@ -185,6 +213,9 @@ def _totals(
                     hazard,
                 )
             )
+            if severs < 1:
+                leaks = functools.partial(pipe_hazard, term.curve, term.factor * km * (1 - severs))
+                leak_exposures.append(replace(exposures[-1], hazard=leaks))
         rate_km += rate
         repairs += rate * km
         breaks += rate * km * term.break_share
@@ -193,7 +224,7 @@ def _totals(
         message = "A pipe that is certain to fail has no finite expected repairs; the total leaves it out."
         findings.note("certain_failure", "warning", message)
     groups = (segments.link, layout.network.link_count), (segments.pipe, pipes.pipe_count)
-    shaking = None
+    shaking = leaking = None
     if exposures and scatter:
         shaking, by_pipe = (
             grouped(shaking_of(scatter, exposures, steady), *group) for group in groups
@@ -201,6 +232,8 @@ def _totals(
         p_fail, pipe_p_fail = (
             mean_failure(each, study.simulation.seed) for each in (shaking, by_pipe)
         )
+        if leak_exposures:
+            leaking = grouped(shaking_of(scatter, leak_exposures, steady_leaks), *groups[0])
     else:
         p_fail, pipe_p_fail = (
             0.0 - np.expm1(-sum_by(group, severing, count)) for group, count in groups
@@ -216,6 +249,7 @@ def _totals(
         p_fail,
         pipe_p_fail,
         shaking,
+        leaking,
         findings,
     )
 

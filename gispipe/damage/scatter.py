@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import math
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +15,7 @@ from gispipe.hazard.fields import Exposure, Shaking
 from gispipe.kernels import BLOCK
 from gispipe.study.damage import Curve
 from gispipe.study.earthquake import Uncertainty
+from gispipe.study.maps import Hazard
 
 # Rates rise steeply with shaking, so the rule reaches much further up than down.
 _Z = np.arange(-6.0, 10.0, 0.1) + 0.05
@@ -21,6 +24,15 @@ _ROWS_AT_ONCE = 4096
 _CORRECTING_BLOCKS = 8
 _SHORT = 0.03
 """In ranges: along a link this short, one residual does for all its segments."""
+_SHORTEST_CUT_M = 25.0
+
+
+def longest_segment_m(hazard: Hazard, given: Collection[str]) -> float:
+    """How far one within-event residual may stand for the field, among the `given` maps."""
+    if (scatter := hazard.uncertainty) is None or scatter.within_ln == 0:
+        return math.inf
+    ranges_km = [getattr(scatter, f"{name}_range_km") for name in ("pga", "pgv") if name in given]
+    return max(_SHORT * 1e3 * min(ranges_km, default=math.inf), _SHORTEST_CUT_M)
 
 
 def mean_rate(curve: Curve, median: Floats, sigma: Floats) -> Floats:
@@ -44,7 +56,7 @@ def shaking_of(settings: Uncertainty, exposures: list[Exposure], steady: Floats)
 
 
 def pipe_hazard(curve: Curve, weight: Floats, rows: Ints | slice, intensity: Floats) -> Floats:
-    """The mean count of severing repairs on some segments."""
+    """The mean count of repairs on some segments."""
     return np.asarray(weight[rows, None] * standard_rate(curve, intensity))
 
 
@@ -76,21 +88,10 @@ def _through(exposure: Exposure, rows: Ints, some: Ints | slice, intensity: Floa
 def mean_failure(shaking: Shaking, seed: int) -> Floats:
     """Each component's probability of failure, averaged over the shaking.
 
-    Quadrature gives it as if one residual held along the whole component. Where that is not so,
-    sampled fields add the difference, which is small and so has little noise.
+    Quadrature gives it as if one residual of each intensity held along the whole component. Where
+    that is not so, sampled fields add the difference, which is small and so has little noise.
     """
-    count, p_fail = len(shaking.steady), np.empty(len(shaking.steady))
-    for low in range(0, count, _ROWS_AT_ONCE):
-        hazard = np.repeat(shaking.steady[low : low + _ROWS_AT_ONCE, None], len(_Z), axis=1)
-        for exposure in shaking.exposures:
-            rows = slice(*np.searchsorted(exposure.component, [low, low + _ROWS_AT_ONCE]))
-            sigma = np.hypot(shaking.between, exposure.within[rows])[:, None]
-            np.add.at(
-                hazard,
-                exposure.component[rows] - low,
-                exposure.hazard(rows, exposure.median[rows, None] * np.exp(sigma * _Z)),
-            )
-        p_fail[low : low + _ROWS_AT_ONCE] = -np.expm1(-hazard) @ _MASS
+    count, p_fail = len(shaking.steady), _failure_at_one_place(shaking)
     long = np.zeros(count, dtype=bool)
     for exposure in shaking.exposures:
         apart = np.linalg.norm(exposure.points - _anchors(exposure), axis=1)
@@ -104,6 +105,45 @@ def mean_failure(shaking: Shaking, seed: int) -> Floats:
         as_one = replace(true, exposures=[replace(e, points=_anchors(e)) for e in own])
         p_fail[long] += _sampled(true, seed) - _sampled(as_one, seed)
     return np.clip(p_fail, 0, 1)
+
+
+def _failure_at_one_place(shaking: Shaking) -> Floats:
+    names = sorted({exposure.intensity for exposure in shaking.exposures})
+    if len(names) == 1 or not any(exposure.within.any() for exposure in shaking.exposures):
+        return _failure_by_one_residual(shaking, 0.0)
+    # Once the event's residual is given, the intensities are independent.
+    alone = [
+        replace(
+            shaking,
+            between=0.0,
+            steady=np.zeros(len(shaking.steady)),
+            exposures=[e for e in shaking.exposures if e.intensity == name],
+        )
+        for name in names
+    ]
+    p_fail, event = (
+        np.zeros(len(shaking.steady)),
+        slice(None, None, 3 if shaking.between else len(_Z)),
+    )
+    for z, mass in zip(_Z[event], _MASS[event] / _MASS[event].sum(), strict=True):
+        failed = -np.expm1(-shaking.steady)
+        for own in alone:
+            failed += (1 - failed) * _failure_by_one_residual(own, shaking.between * z)
+        p_fail += mass * failed
+    return p_fail
+
+
+def _failure_by_one_residual(shaking: Shaking, shift_ln: float) -> Floats:
+    p_fail = np.empty(len(shaking.steady))
+    for low in range(0, len(p_fail), _ROWS_AT_ONCE):
+        hazard = np.repeat(shaking.steady[low : low + _ROWS_AT_ONCE, None], len(_Z), axis=1)
+        for exposure in shaking.exposures:
+            rows = slice(*np.searchsorted(exposure.component, [low, low + _ROWS_AT_ONCE]))
+            sigma = np.hypot(shaking.between, exposure.within[rows])[:, None]
+            intensity = exposure.median[rows, None] * np.exp(shift_ln + sigma * _Z)
+            np.add.at(hazard, exposure.component[rows] - low, exposure.hazard(rows, intensity))
+        p_fail[low : low + _ROWS_AT_ONCE] = -np.expm1(-hazard) @ _MASS
+    return p_fail
 
 
 def _anchors(exposure: Exposure) -> Floats:

@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gispipe.arrays import Floats, Ints, ratio
+import numpy as np
+
+from gispipe import limits
+from gispipe.arrays import Floats, Ints, ratio, spread
 from gispipe.geometry.profile import Stretches
 from gispipe.hazard.cover import Cover
 from gispipe.hazard.site import combine
@@ -26,6 +29,22 @@ class Segments:
 
     def __len__(self) -> int:
         return len(self.link)
+
+    def no_longer_than(self, most_m: float) -> Segments:
+        """With each longer one cut into equal parts."""
+        old = self.stretches
+        counts = np.maximum(np.ceil(np.nan_to_num(old.length) / most_m - 1e-6), 1).astype(np.int64)
+        limits.refuse_beyond(limits.SEGMENTS, counts.sum(), "segments", fix="Study a smaller area.")
+        row, rank = spread(counts)
+        size = (old.length / counts)[row]
+        start = np.where(rank > 0, old.start[row] + rank * size, old.start[row])
+        end = np.where(rank + 1 < counts[row], np.roll(start, -1), old.end[row])
+        return Segments(
+            Stretches(old.line[row], start, end),
+            self.link[row],
+            self.pipe[row],
+            (self.length_m / counts)[row],
+        )
 
 
 @dataclass(frozen=True)

@@ -74,17 +74,38 @@ def rupture_distance_km(quake: Earthquake, degrees: Floats) -> Floats:
     sites = np.column_stack(
         [*_east_north_km(origin, degrees), np.full(len(degrees), -fault.top_km)]
     )
-    dip, distance = math.radians(fault.dip), np.full(len(degrees), np.inf)
-    for start, end in itertools.pairwise(_east_north_km(origin, np.array(fault.trace)).T):
+    trace = _east_north_km(origin, np.array(fault.trace)).T
+    down, distance = _down_dip(trace, fault.dip), np.full(len(degrees), np.inf)
+    for start, end in itertools.pairwise(trace):
         if length := math.dist(start, end):
-            east, north = (end - start) / length
-            axes = np.array(
-                [[east, north, 0], [north * math.cos(dip), -east * math.cos(dip), math.sin(dip)]]
+            along, offset = np.append((end - start) / length, 0), sites - [*start, 0]
+            distance = np.minimum(
+                distance, _to_parallelogram(offset, along, length, down, fault.width_km)
             )
-            offset = sites - [*start, 0]
-            nearest = np.clip(offset @ axes.T, 0, [length, fault.width_km]) @ axes
-            distance = np.minimum(distance, np.linalg.norm(offset - nearest, axis=1))
     return distance
+
+
+def _down_dip(trace: Floats, dip: float) -> Floats:
+    """One direction for the whole fault, square to its mean strike, so that its pieces meet."""
+    far = (
+        trace[-1]
+        if math.dist(trace[0], trace[-1])
+        else max(trace, key=lambda p: math.dist(trace[0], p))
+    )
+    east, north = (far - trace[0]) / math.dist(trace[0], far) * math.cos(math.radians(dip))
+    return np.array([north, -east, math.sin(math.radians(dip))])
+
+
+def _to_parallelogram(
+    points: Floats, along: Floats, length: float, down: Floats, width: float
+) -> Floats:
+    """The distance to a parallelogram with a corner at the origin, and sides along two unit vectors."""
+    a, d, skew = points @ along, points @ down, along @ down
+    # The nearest point of the whole plane is clamped to one pair of sides, then slid along the other.
+    s = np.clip((a - skew * d) / max(1 - skew**2, 1e-12), 0, length)
+    t = np.clip(d - skew * s, 0, width)
+    s = np.clip(a - skew * t, 0, length)
+    return np.asarray(np.linalg.norm(points - np.outer(s, along) - np.outer(t, down), axis=1))
 
 
 def _east_north_km(origin: tuple[float, float], degrees: Floats) -> Floats:

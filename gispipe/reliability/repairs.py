@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from gispipe.arrays import Bools, Floats, Ints, ratio
+from gispipe.arrays import Bools, Floats, Ints
+from gispipe.hazard.fields import Shaking
 from gispipe.kernels import BLOCK, kernel
 from gispipe.reliability import draws
 from gispipe.reliability.bits import unpack
@@ -19,10 +20,9 @@ _LARGEST_MEAN = 600.0
 class Repairs:
     """Poisson counts. A failed link has at least one break; leaks come from streams of their own."""
 
-    def __init__(self, states: DamageStates, breaks: Floats, leaks: Floats) -> None:
-        """`breaks` and `leaks` are each link's expected numbers."""
-        self.states, self.leaks = states, leaks
-        self.leaks_per_break = ratio(leaks, breaks, otherwise=np.nan)
+    def __init__(self, states: DamageStates, leaks: Floats, leaking: Shaking | None = None) -> None:
+        """`leaks` is each link's expected number, and `leaking` how that varies with the shaking."""
+        self.states, self.leaks, self.leaking = states, leaks, leaking
         self.keys = [
             draws.stream_keys(states.seed, kind, states.network.link_ids)
             for kind in ("breaks", "leaks")
@@ -34,14 +34,11 @@ class Repairs:
         failed = unpack(batch.components, block * BLOCK, block * BLOCK + samples)
         breaks, leaks = np.zeros((2, samples, len(self.leaks)), dtype=np.int32)
         hazards = self.states.hazards(number)
+        # One seed and block give one field, so leaks feel the same shaking as breaks.
+        varying = self.leaking.hazards(self.states.seed, number) if self.leaking else None
         for rows in ranges(0, len(self.leaks)):
-            # Stronger shaking brings more leaks as it does more breaks.
             hazard = np.nan_to_num(hazards(rows), posinf=0)
-            leaking = np.where(
-                np.isnan(self.leaks_per_break[rows, None]),
-                self.leaks[rows, None],
-                hazard * self.leaks_per_break[rows, None],
-            )
+            leaking = varying(rows) if varying else self.leaks[rows, None]
             _count(self.keys[0][rows], hazard, number, failed[:, rows], 1, breaks[:, rows])
             if leaking.any():
                 _count(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +30,16 @@ class Raster:
 
 def shaking_rasters(inputs: Inputs) -> dict[str, Raster]:
     """The median shaking at the surface around the pipes, in their CRS."""
-    names = [name for name, surface in inputs.hazard.items() if isinstance(surface.data, Rupture)]
+    # What a column of the pipes gives has no value between them.
+    by_pipe = {
+        key for key, surface in inputs.hazard.items() if isinstance(surface.data, np.ndarray)
+    }
+    inputs = replace(inputs, hazard={k: s for k, s in inputs.hazard.items() if k not in by_pipe})
+    names = [
+        name
+        for name, surface in inputs.hazard.items()
+        if isinstance(surface.data, Rupture) and f"{name}_factor" not in by_pipe
+    ]
     lines = inputs.pipes.lines
     if (
         not names

@@ -45,8 +45,9 @@ class Checkpoints:
         )
         function = study.hazard.earthquake and study.hazard.earthquake.ground_motion
         code = _fingerprint(function) if function else None
+        hashes = input_hashes(study, self.hashed)
         text = json.dumps(
-            [_FORMAT, settings, input_hashes(study, self.hashed), repr(code), *more], sort_keys=True
+            [_FORMAT, settings, hashes, repr(code), *more, *_corrections(study)], sort_keys=True
         )
         return hashlib.sha256(text.encode()).hexdigest()[:40]
 
@@ -79,6 +80,16 @@ class Checkpoints:
         for file in self.folder.glob("*"):
             if _NAME.fullmatch(file.name) and file.stem not in keys:
                 file.unlink(missing_ok=True)
+
+
+def _corrections(study: Study) -> list[str]:
+    """The mended methods that a study uses. Each changes its key, so that it alone is run afresh."""
+    fault = study.hazard.earthquake and study.hazard.earthquake.fault
+    uses = {
+        "fields along long segments; leaks; two intensities": study.hazard.uncertainty,
+        "bent faults": fault and fault.dip < 90 and len(fault.trace) > 2,
+    }
+    return [name for name, used in uses.items() if used]
 
 
 def packed(tables: dict[str, pd.DataFrame]) -> bytes:
