@@ -94,7 +94,8 @@ class _Sweep:
             if own.damage.model is not None:
                 resolve(own.damage.model)
             self.keys.append(store.key(own, self.rated))
-            self.groups.setdefault(store.key(tasks.shared_part(own)), {})[self.keys[-1]] = scenario
+            group = store.key(tasks.shared_part(own), tasks.systems_on_ground(own))
+            self.groups.setdefault(group, {})[self.keys[-1]] = scenario
         self.waiting = {key for key in set(self.keys) if not store.has(key)}
 
     def results(

@@ -1,9 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from builders import LINEAR, ROOT, by_node, cli, lines, metric, raster, study, swept
+from builders import LINEAR, ROOT, boxes, by_node, cli, lines, metric, points, raster, study, swept
 
 import gispipe
+from gispipe.findings import Findings
+from gispipe.inputs.scenarios import list_scenarios
 
 
 def test_each_scenario_equals_its_single_run_and_envelopes_follow(town, scheduler):
@@ -186,3 +188,94 @@ def test_envelopes_span_networks_with_different_pipes(tmp_path, scheduler):
     )
     worst = rows.loc[rows.groupby("link_id")["p_fail"].idxmax()].set_index("link_id")
     assert links["worst_scenario"].to_dict() == worst["scenario"].to_dict()
+
+
+QUAKES = {
+    "path": pd.DataFrame({"x": [139.8, 140], "y": 36.0, "M": [5.5, 7.5]}),
+    "x": "x",
+    "y": "y",
+    "depth_km": 9,
+}
+TRACES = {"path": lines([(0, 0), (0, 9000)]), "magnitude": 7, "width_km": 9}
+MAPS = {name: {"hazard.pga.path": f"maps/{name}.tif"} for name in ("weak", "strong")}
+AMPLIFIED = {"pga": {"value": 0.2, "unit": "g"}, "amplification": {"pga": {"value": 2}}}
+DIPPING = {
+    "earthquake": {
+        "magnitude": 7,
+        "fault": {"trace": [[139, 36], [140, 36]], "width_km": 9, "dip": 30},
+    }
+}
+MAGNITUDES = {"hazard.earthquake.magnitude": [7, 8]}
+
+
+@pytest.mark.parametrize(
+    ("sweep", "hazard", "lost"),
+    [
+        (
+            {"catalogue": QUAKES | {"magnitude": "M"}, "vary": MAGNITUDES},
+            {},
+            "earthquake.magnitude",
+        ),
+        ({"catalogue": QUAKES | {"magnitude": 6}, "vary": MAGNITUDES}, {}, None),
+        ({"scenarios": MAPS, "vary": {"hazard.pga.value": [0.1]}}, AMPLIFIED, "hazard.pga.path"),
+        ({"scenarios": MAPS, "vary": {"hazard.pga.unit": ["g", "gal"]}}, AMPLIFIED, None),
+        ({"scenarios": {"a": {"hazard": {"pga": AMPLIFIED["pga"]}}}}, AMPLIFIED, "amplification"),
+        ({"vary": {"hazard.pga": [{"path": "maps/weak.tif", "unit": "g"}]}}, AMPLIFIED, None),
+        ({"catalogue": TRACES}, DIPPING, "fault.dip"),
+        ({"catalogue": TRACES | {"dip": 40}}, DIPPING, None),
+    ],
+)
+def test_settings_that_a_sweep_discards_are_named(town, sweep, hazard, lost):
+    found = Findings()
+    list_scenarios(gispipe.load_study(town(None, hazard=hazard), overrides={"sweep": sweep}), found)
+    warnings = found.to_frame().query("severity == 'warning'")["message"].tolist()
+    assert [lost in message for message in warnings] == ([True] if lost else [])
+
+
+def test_a_folders_maps_are_found_in_any_letter_case(town):
+    maps = (settings := town({"rasters": "maps"})).with_name("maps")
+    (maps / "weak.tif").rename(maps / "weak.TIF")
+    assert [s.name for s in list_scenarios(gispipe.load_study(settings), Findings())] == [
+        "strong",
+        "weak",
+    ]
+
+
+def test_a_sweep_may_vary_tables_and_says_which_nodes_come_and_go(tmp_path, scheduler):
+    short, long = lines([(0, 0), (900, 0)]), lines([(0, 0), (900, 0)], [(900, 0), (900, 500)])
+    scenarios = {"short": {"pipes.path": short}, "long": {"pipes.path": long}}
+    table = gispipe.run_sweep(
+        study(short, sweep={"scenarios": scenarios}), tmp_path / "r.gpkg", scheduler=scheduler
+    )
+    assert table["expected_repairs"].tolist() == pytest.approx([0.9, 1.4])
+    assert gispipe.read(tmp_path / "r.gpkg").findings["message"].str.contains("are absent").any()
+
+
+def test_a_later_scenario_may_amplify_another_systems_shaking(tmp_path, scheduler):
+    pipes, fragility = (
+        lines([(0, 0), (900, 0)]),
+        {"median": {"value": 0.4, "unit": "g"}, "beta": 0.5},
+    )
+    power = {
+        "lines": {"path": pipes, "failure_probability": 0},
+        "sources": {"path": points((0, 0)), "fragility": fragility},
+    }
+    settings = study(
+        pipes,
+        soil={"path": boxes((-9, -9, 999, 9), k=["soft"]), "class": "k"},
+        hazard={"pga": {"value": 0.2, "unit": "g"}},
+        systems={"power": power},
+        facilities={"nodes": {"x": 900, "y": 0}, "fails_when": "power"},
+    )
+    soft = {"hazard.amplification.pga.by_soil": {"soft": 2}}
+    table = gispipe.run_sweep(
+        settings | {"sweep": {"scenarios": {"rock": {}, "soft": soft}}},
+        tmp_path / "r.gpkg",
+        scheduler=scheduler,
+    )
+    single = gispipe.run(gispipe.load_study(settings, overrides=soft))
+    assert (
+        table["demand_isolated"][0]
+        < table["demand_isolated"][1]
+        == metric(single, "demand_isolated")
+    )

@@ -6,6 +6,7 @@ import itertools
 import json
 import math
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from gispipe.geometry.earth import WGS84
 from gispipe.inputs.attributes import read_classes, read_numbers
 from gispipe.inputs.identity import unique_ids
 from gispipe.inputs.layers import read_layer, require_file, shapes_in
+from gispipe.inputs.lost_settings import warn_of_erased_differences, warn_of_replaced_groups
 from gispipe.study import units
 from gispipe.study.load import load_study
 from gispipe.study.root import Study, data_in
@@ -51,6 +53,8 @@ def list_scenarios(study: Study, findings: Findings) -> list[Scenario]:
             "the study has no sweep", "Add `sweep`, with `vary` or `scenarios`.", setting="sweep"
         )
     named = _named(sweep)
+    stated = [item for scenario in named for item in scenario.changes.items()]
+    stated += [(key, value) for key, values in sweep.vary.items() for value in values]
     named += _of_rasters(sweep.rasters) if sweep.rasters else []
     named += _of_catalogue(sweep.catalogue, study, findings) if sweep.catalogue else []
     if len({scenario.annual_rate is None for scenario in named}) > 1:
@@ -102,6 +106,10 @@ def list_scenarios(study: Study, findings: Findings) -> list[Scenario]:
             setting="sweep",
         )
     _validate(study, scenarios)
+    warn_of_replaced_groups(study, stated, findings)
+    first_variant = {key: values[0] for key, values in sweep.vary.items()}
+    with suppress(InputError):  # A scenario need not make sense until `vary` has completed it.
+        warn_of_erased_differences(study, [s.changes for s in named], first_variant, findings)
     return scenarios
 
 
@@ -155,7 +163,11 @@ def _named(sweep: Sweep) -> list[Scenario]:
 def _of_rasters(settings: Rasters) -> list[Scenario]:
     require_file(settings.folder, "sweep.rasters.folder")
     files = (
-        sorted(file for file in settings.folder.iterdir() if file.match(settings.pattern or "*"))
+        sorted(
+            file
+            for file in settings.folder.iterdir()
+            if Path(str(file).lower()).match(settings.pattern.lower() or "*")
+        )
         if settings.folder.is_dir()
         else []
     )
@@ -200,6 +212,10 @@ def _of_catalogue(settings: Catalogue, study: Study, findings: Findings) -> list
             "Remove this, or give traces.",
             unused[0],
         )
+    fault = study.hazard.earthquake and study.hazard.earthquake.fault
+    for name in sorted(fault.model_fields_set & {"dip", "top_km"} - set(numbers)) if fault else ():
+        message = f"The catalogue's faults do not take hazard.earthquake.fault.{name}. Set sweep.catalogue.{name}."
+        findings.note("unused_setting", "warning", message)
     own = study.hazard.earthquake and study.hazard.earthquake.ground_motion
     scenarios = []
     for row, (name, shape) in enumerate(

@@ -50,7 +50,8 @@ def provenance_table(study: Study) -> pd.DataFrame:
         "title": study.title or (study._origin.file.stem if study._origin.file else "Study"),
         "seed": str(study.simulation.seed),
         "study": json.dumps(
-            study.model_dump(mode="json", by_alias=True, exclude_none=True), ensure_ascii=False
+            study.model_dump(mode="json", by_alias=True, exclude_none=True, fallback=_described),
+            ensure_ascii=False,
         ),
     }
     if study.damage.model is not None:
@@ -67,6 +68,11 @@ def provenance_table(study: Study) -> pd.DataFrame:
         "version:GEOS": shapely.geos_version_string,
     }
     return pd.DataFrame({"key": list(rows), "value": list(rows.values())})
+
+
+def _described(value: object) -> str:
+    """A sweep in Python may list any object among its values."""
+    return str(value)[:200]
 
 
 def input_hashes(

@@ -21,6 +21,13 @@ def keys_of(kind: Any) -> dict[str, Any]:
     return {field.alias or name: field for name, field in fields.items()}
 
 
+def given_in(settings: Settings) -> dict[str, Any]:
+    """What the study states in a group, by key, leaving out the defaults."""
+    fields = type(settings).model_fields
+    given = [name for name in settings.model_fields_set if getattr(settings, name) is not None]
+    return {fields[name].alias or name: getattr(settings, name) for name in given}
+
+
 def inner_type(kind: Any, key: str | int) -> Any:
     """The type of one entry of a group, list or mapping."""
     if typing.get_origin(kind) is tuple:
@@ -50,9 +57,7 @@ def with_value(raw: Any, kind: Any, key: str, value: Any) -> Any:
         if raw is not None and is_settings(kind):
             raw = kind.long_form(raw)
         if isinstance(raw, Settings):
-            fields = type(raw).model_fields
-            given = [name for name in raw.model_fields_set if getattr(raw, name) is not None]
-            raw = {fields[name].alias or name: getattr(raw, name) for name in given}
+            raw = given_in(raw)
         if raw is not None and not isinstance(raw, dict):
             raise bad_input(f"a single value has no '{path[0]}'", "Shorten the key.", setting=key)
         group = {str(name): item for name, item in (raw or {}).items()}

@@ -20,7 +20,7 @@ class Envelope:
 
     def __init__(self, columns: dict[str, float]) -> None:
         """`columns` gives 1 for each in which more is worse, and -1 for each in which less is."""
-        self.ids, self.signs = pa.array([], pa.large_string()), columns
+        self.ids, self.signs, self.weight = pa.array([], pa.large_string()), columns, 0.0
         self.sums = {name: np.zeros((2, 0)) for name in columns}
         self.worst = {name: np.zeros(0) for name in columns}
         self.scenarios: list[str | None] = [None]
@@ -53,6 +53,13 @@ class Envelope:
                         worse, len(self.scenarios), self.worst_index[rows]
                     )
         self.scenarios.append(scenario)
+        self.weight += weight
+
+    def partly_known(self, name: str) -> list[str]:
+        """The features that have a value in some of the scenarios, but not in all."""
+        weight = self.sums[name][1]
+        partly = (weight > 0) & (weight < self.weight * (1 - 1e-9))
+        return list(self.ids.filter(pa.array(partly)).to_pylist())
 
     def total(self, name: str) -> Floats:
         return np.where(np.isnan(self.worst[name]), np.nan, self.sums[name][0])

@@ -97,6 +97,12 @@ class SweepWriter:
         _report_failures(errors, findings)
         self.notes.report(findings)
         _warn_of_oddities(table, maps, findings)
+        if (nodes := self.envelopes.get("nodes")) and (partly := nodes.partly_known("p_isolated")):
+            message = (
+                f"Nodes {listing(partly)} are absent, or have no source, in some scenarios. "
+                "Their means, worst cases and annual rates leave those out."
+            )
+            findings.note("assumption", "warning", message)
         self.writer.add("findings", layers.findings_layer(maps.first.inputs.pipes, findings))
         self.writer.add("summary", layers.summary_table([overall(table, rated=self.rated)]))
         self.writer.add("provenance", provenance_table(self.study))

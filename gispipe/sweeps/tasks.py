@@ -21,7 +21,7 @@ from gispipe.inputs.read import Inputs, ScenarioFiles, gather_inputs, read_scena
 from gispipe.inputs.scenarios import PER_SCENARIO
 from gispipe.network.build import Layout, lay_out
 from gispipe.results.layers import damage_columns, summary_table
-from gispipe.study.root import Study
+from gispipe.study.root import Study, other_study
 from gispipe.sweeps.checkpoints import packed
 
 
@@ -48,6 +48,11 @@ def shared_part(study: Study) -> Study:
     return Study.model_construct(
         **{name: value for name, value in study if name not in PER_SCENARIO}
     )
+
+
+def systems_on_ground(study: Study) -> list[str]:
+    """The other systems whose base holds the soil, which a scenario's amplification can decide."""
+    return [name for name in study.systems if other_study(study, name).soil is not None]
 
 
 def refuse_unsweepable(study: Study) -> None:
