@@ -97,16 +97,29 @@ class _Sweep:
             group = store.key(tasks.shared_part(own), tasks.systems_on_ground(own))
             self.groups.setdefault(group, {})[self.keys[-1]] = scenario
         self.waiting = {key for key in set(self.keys) if not store.has(key)}
+        self.unbuilt = set(self.keys)
+        """Even with a checkpoint, these may yet fail with their network."""
 
     def results(
         self, scheduler: str | None, workers: int | None
     ) -> Generator[tuple[Scenario, Tables], None, None]:
         """Each scenario that succeeds, in the study's order, while the later ones still run."""
+        try:
+            yield from self._in_order(scheduler, workers)
+        except OSError as error:  # It would otherwise pass for a failure to write the result.
+            fix = "Mend that, and run the sweep again. The finished scenarios are kept."
+            raise bad_input(
+                f"the sweep stopped: {error.strerror or error}", fix, file=error.filename
+            ) from error
+
+    def _in_order(
+        self, scheduler: str | None, workers: int | None
+    ) -> Iterator[tuple[Scenario, Tables]]:
         queue = deque(zip(self.scenarios, self.keys, strict=True))
         for _ in self._run(scheduler, workers):
             # A backlog is worked off a little at a time, or the workers would run out of jobs.
             for _ in range(_WRITTEN_AT_ONCE):
-                if queue and queue[0][1] not in self.waiting:
+                if queue and queue[0][1] not in self.waiting and queue[0][1] not in self.unbuilt:
                     yield from self._loaded(*queue.popleft())
         if self.errors.keys() == set(self.keys):
             cause = f"every scenario failed, so nothing was written. The first:\n{self.errors[self.keys[0]]}"
@@ -159,6 +172,7 @@ class _Sweep:
     def _networks(self) -> Iterator[_Network]:
         """Build every network, for the map, and give those whose scenarios are not all done."""
         for members in self.groups.values():
+            self.unbuilt.difference_update(members)
             try:
                 base = tasks.build_base(next(iter(members.values())).applied_to(self.study))
             except InputError as error:

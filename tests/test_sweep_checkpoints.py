@@ -1,4 +1,5 @@
 import importlib
+import shutil
 import sys
 from pathlib import Path
 
@@ -15,6 +16,9 @@ from builders import (
 )
 
 import gispipe
+from gispipe.errors import bad_input
+from gispipe.progress import listening
+from gispipe.sweeps import tasks
 from gispipe.sweeps.checkpoints import Checkpoints
 
 
@@ -99,3 +103,33 @@ def test_only_studies_that_use_a_mended_method_are_run_afresh(monkeypatch):
     now = keys()
     monkeypatch.setattr("gispipe.sweeps.checkpoints._corrections", lambda _: [])
     assert (keys() == now).tolist() == [True, False, False]
+
+
+def test_a_checkpoint_whose_network_now_fails_is_left_out(tmp_path, scheduler, monkeypatch):
+    def sweep(seeds):
+        vary = {"simulation.seed": list(range(seeds)), "pipes.repair_rate": [1, 9]}
+        settings = study(lines([(0, 0), (100, 0)]), sweep={"vary": vary})
+        gispipe.run_sweep(settings, tmp_path / "r.gpkg", scheduler=scheduler)
+        return gispipe.read(tmp_path / "r.gpkg")
+
+    def build(own, build=tasks.build_base):
+        if own.pipes.repair_rate.value == "9":
+            raise bad_input("the download failed", "Try again.")
+        return build(own)
+
+    sweep(1)
+    monkeypatch.setattr(tasks, "build_base", build)
+    result = sweep(8)
+    assert result.scenarios["status"].tolist() == ["done", "failed"] * 8
+    assert result.links["expected_repairs_worst"].item() == pytest.approx(0.1)
+
+
+def test_a_checkpoint_that_vanishes_is_named(town, scheduler, tmp_path):
+    def tidy(stage, done):
+        if stage.startswith("Writing"):
+            shutil.rmtree(tmp_path / "sweep.checkpoints")
+
+    first = swept(settings := town({"rasters": "maps"}), scheduler=scheduler)
+    with listening(tidy), pytest.raises(gispipe.InputError, match=r"\.zip: the sweep stopped"):
+        swept(settings, scheduler=scheduler)
+    assert_same_sweep(gispipe.read(tmp_path / "sweep.gpkg"), first)

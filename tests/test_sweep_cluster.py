@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from contextlib import contextmanager
@@ -24,7 +25,7 @@ from distributed import Client, LocalCluster
 
 import gispipe
 from gispipe.sweeps import tasks
-from gispipe.sweeps.cluster import connected
+from gispipe.sweeps.cluster import _SETTINGS, connected
 from gispipe.sweeps.feeding import Feeder, Job, _run_batch
 
 
@@ -211,3 +212,35 @@ def lose(cluster, client):
     waiting = client.submit(int)
     cluster.close()
     waiting.result()
+
+
+def test_a_cluster_with_no_workers_left_is_not_waited_for(monkeypatch):
+    monkeypatch.setitem(_SETTINGS, "distributed.scheduler.no-workers-timeout", "1s")
+    monkeypatch.setattr("gispipe.sweeps.cluster.usable_cores", lambda: 0)
+    with (
+        pytest.raises(gispipe.InputError, match="no worker is left"),
+        connected(None, None) as client,
+    ):
+        list(Feeder(client, abs, [Job("a", (1,), 8)], 1).outcomes())
+
+
+@pytest.mark.parametrize("scratch", ["t", "t" * 100], ids=["short", "too long for a socket"])
+def test_workers_start_whatever_the_folders(town, tmp_path, scratch):
+    (tmp_path / "yaml.py").write_text("raise SystemExit('a script of the user was run')")
+    with tempfile.TemporaryDirectory(prefix=scratch) as folder:
+        done = subprocess.run(
+            [
+                sys.executable,
+                "-P",
+                "-m",
+                "gispipe",
+                "sweep",
+                town({"rasters": "maps"}),
+                "--workers=1",
+            ],
+            cwd=tmp_path,
+            env=os.environ | {"TMPDIR": folder},
+            capture_output=True,
+            text=True,
+        )
+    assert "2 of 2 scenarios ran" in done.stdout, done.stderr

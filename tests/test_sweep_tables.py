@@ -38,7 +38,7 @@ def tables(draw):
 
 
 def written(path, scenarios):
-    with closing(LongTables(Writer(path))) as long_tables:
+    with closing(LongTables(Writer(path), 1000)) as long_tables:
         for name, table in scenarios:
             long_tables.append(name, {"t": table})
         long_tables.finish()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import os
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
@@ -13,10 +12,11 @@ from typing import Any
 import dask
 from distributed import Client, LocalCluster
 from distributed.comm import CommClosedError
+from distributed.scheduler import NoWorkerError
 
 from gispipe.errors import bad_input
 from gispipe.reliability.sampler import usable_cores
-from gispipe.sweeps.launcher import WORKER_IMAGE, start_method
+from gispipe.sweeps.launcher import WORKER_IMAGE, environment_kept, start_method
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_S = 15
@@ -24,6 +24,9 @@ _SETTINGS = {
     # With this set, every large array is new memory from the system, which doubles a scenario's time.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     "distributed.admin.large-graph-warning-threshold": "100GB",
+    # A worker that keeps dying is restarted for as long as that works, and not waited for after.
+    "distributed.deploy.lost-worker-timeout": "1000h",
+    "distributed.scheduler.no-workers-timeout": "10 minutes",
     # Nobody watches a local cluster's dashboard, so it need not keep measuring itself.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",
@@ -50,6 +53,9 @@ def connected(scheduler: str | None, workers: int | None) -> Iterator[Any]:
             ) from None
         try:
             yield stack.enter_context(client)
+        except NoWorkerError as error:
+            fix = "Run the sweep again, with fewer workers if memory is short. The finished scenarios are kept."
+            raise bad_input("no worker is left", fix) from error
         except Exception as error:
             if client.status == "running" and not isinstance(
                 error, CancelledError | CommClosedError
@@ -61,8 +67,10 @@ def connected(scheduler: str | None, workers: int | None) -> Iterator[Any]:
 
 @contextmanager
 def _local(workers: int | None) -> Iterator[Any]:
+    # Dask sets its workers' variables in this process, where they would slow a script's later work.
+    leaked = [*dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"]
     with (
-        _environment_kept(),
+        environment_kept(leaked),
         dask.config.set({"distributed.worker.multiprocessing-method": start_method()}),
     ):
         try:
@@ -82,16 +90,3 @@ def _local(workers: int | None) -> Iterator[Any]:
             raise bad_input(f"the local workers did not start: {error}", fix) from error
         with cluster:
             yield cluster
-
-
-@contextmanager
-def _environment_kept() -> Iterator[None]:
-    """Dask sets its workers' variables in this process, where they would slow a script's later work."""
-    added = {*dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"} - set(
-        os.environ
-    )
-    try:
-        yield
-    finally:
-        for name in added:
-            os.environ.pop(name, None)

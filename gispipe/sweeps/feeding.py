@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from distributed import KilledWorker, as_completed
+from distributed.scheduler import NoWorkerError
 
 # Dask spends some 20 ms on a task, so quick jobs travel together, about this much work at a time.
 _BATCH_S = 1.0
@@ -87,9 +88,12 @@ class Feeder:
     def _collect(self) -> list[tuple[Job, Any]]:
         future = next(self.finished)
         batch = self.in_flight.pop(future.key)
-        if future.status == "error":
-            return [(job, future.exception()) for job in batch]
-        results, self.job_s = future.result()
+        try:
+            results, self.job_s = future.result()
+        except Exception as error:
+            if future.status != "error" or isinstance(error, NoWorkerError):
+                raise  # The cluster failed, not the jobs.
+            return [(job, error) for job in batch]
         self.handed_back.extend(batch[len(results) :])
         self.left += len(batch) - len(results)
         return list(zip(batch, results, strict=False))

@@ -16,13 +16,14 @@ from gispipe.results.geopackage import Writer
 
 _MOST_PARAMETERS = 999  # SQLite's limit before version 3.32.
 _FLUSH_EVERY_ROWS = 100_000
+_MANY_ROWS = 500_000
 
 
 class LongTables:
     """Appends to `scenario_NAME`. A scenario that brings new columns widens the table."""
 
-    def __init__(self, writer: Writer) -> None:
-        self.writer = writer
+    def __init__(self, writer: Writer, scenarios: int) -> None:
+        self.writer, self.scenarios = writer, scenarios
         self.schemas: dict[str, pa.Schema] = {}
         self.counts: Counter[str] = Counter()
         self.triggers: dict[str, list[str]] = {}
@@ -30,8 +31,16 @@ class LongTables:
         self._connection: sqlite3.Connection | None = None
 
     def append(self, scenario: str, tables: Mapping[str, pa.Table]) -> None:
-        for short_name, table in tables.items():
-            self._fit(name := f"scenario_{short_name}", table)
+        named, is_first = (
+            {f"scenario_{name}": table for name, table in tables.items()},
+            not self.schemas,
+        )
+        for name, table in named.items():
+            self._fit(name, table)
+        if is_first and self.scenarios * sum(map(len, tables.values())) > _MANY_ROWS:
+            # Large pages are quicker to fill, and the file is still empty.
+            self._database().executescript("PRAGMA page_size = 65536; VACUUM")
+        for name, table in named.items():
             _insert(self._database(), name, scenario, table)
             self.counts[name] += len(table)
             self.unflushed += len(table)
@@ -57,8 +66,6 @@ class LongTables:
             self._connection = sqlite3.connect(self.writer.path)
             # The file is a draft, which any failure discards.
             self._connection.execute("PRAGMA journal_mode = OFF")
-            if not self.schemas:  # Large pages are quicker to fill, and the file is still empty.
-                self._connection.executescript("PRAGMA page_size = 65536; VACUUM")
         return self._connection
 
     def _hand_over(self) -> None:

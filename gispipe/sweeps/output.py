@@ -68,7 +68,8 @@ class SweepWriter:
             if name in study.output.layers
         }
         self.unlisted = {"findings", "summary", *_ENVELOPES} - set(self.envelopes)
-        self.long_tables, self.exceedance, self.notes = LongTables(writer), Exceedance(), Notes()
+        self.long_tables = LongTables(writer, len(scenarios))
+        self.exceedance, self.notes = Exceedance(), Notes()
         self.summaries: dict[str, dict[str, Any]] = {}
 
     def add(self, scenario: Scenario, tables: Tables) -> None:
