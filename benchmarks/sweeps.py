@@ -1,6 +1,7 @@
 """200 scenarios of the demo city: against single runs, on two workers, and memory against 2,000."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -15,7 +16,9 @@ from common import ROOT, row
 STUDY = ROOT / "configs" / "demo_city_sweep.yaml"
 SAMPLES = "--set=simulation.samples=100000"
 SINGLE_RUNS = 10
-PAIRS = 5
+PAIRS = 9
+# Python caches its bytecode by default, but a container may have turned that off.
+ENVIRONMENT = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
 
 
 @contextmanager
@@ -29,7 +32,11 @@ def started(arguments):
             "-o",
             Path(folder) / "r.gpkg",
         ]
-        yield (process := psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+        yield (
+            process := psutil.Popen(
+                line, env=ENVIRONMENT, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            )
+        )
         assert process.returncode == 0
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gispipe.arrays import Floats, first_by, ratio, sum_by
+from gispipe.damage.plausibility import check_peak, check_sigmas
 from gispipe.damage.presets import resolve
 from gispipe.damage.rates import RateTerm, apply_model
 from gispipe.damage.scatter import (
@@ -29,17 +30,14 @@ from gispipe.hazard.site import within_sigma
 from gispipe.inputs.attributes import Column
 from gispipe.inputs.pipes import PipeSet
 from gispipe.inputs.read import Inputs
-from gispipe.inputs.surfaces import Rupture, Surface
+from gispipe.inputs.surfaces import Rupture
 from gispipe.network.build import Layout
 from gispipe.network.shapes import stretch_middles
 from gispipe.progress import announce
 from gispipe.study import units
 from gispipe.study.damage import DamageSettings
-from gispipe.study.maps import Hazard
 
 _MAPS = ("soil", "liquefaction", *units.INTENSITIES)
-# Peaks below which shaking harms no pipe; the lower is what g look like when taken for gal.
-_FAINT = {"pga": (0.002, 0.02), "pgv": (0.0, 2.0)}
 
 
 @dataclass(frozen=True)
@@ -87,7 +85,7 @@ def lay_covers(
     for name, surface in inputs.hazard.items():
         with problems.gather():
             covers.append(surface_along(surface, name, pipes.lines, pipes.pipe_count, findings))
-            _check_peak(name, surface, covers[-1], findings)
+            check_peak(name, surface, covers[-1], findings)
     return covers
 
 
@@ -118,7 +116,7 @@ def damage_from(inputs: Inputs, layout: Layout, covers: list[Cover], findings: F
     elif settings.model is not None:
         message = "damage.model is not used, as every pipe has a rate or probability of its own."
         findings.note("unused_setting", "warning", message)
-    _check_sigmas(inputs.study.hazard, cases.columns, findings)
+    check_sigmas(inputs.study.hazard, cases.columns, findings)
     amplifies = any(own and own.by_soil for _, own in inputs.study.hazard.amplification)
     for name, *more in (cover.columns for cover in covers):
         if (
@@ -146,27 +144,6 @@ def damage_from(inputs: Inputs, layout: Layout, covers: list[Cover], findings: F
     return _totals(
         inputs, layout, segments, columns, [term.take(worst) for term in terms], outright, findings
     )
-
-
-def _check_sigmas(hazard: Hazard, columns: dict[str, Column], findings: Findings) -> None:
-    """A map's total sigma may be unused, or too small to hold the between-event part."""
-    scatter = hazard.uncertainty
-    if scatter is None or scatter.within_ln is not None:
-        for name in hazard.given("pga_sigma", "pgv_sigma"):
-            message = (
-                f"hazard.{name} has no effect: it needs hazard.uncertainty, without within_ln."
-            )
-            findings.note("unused_setting", "warning", message)
-        return
-    for name in ("pga", "pgv"):
-        if (total := columns.get(f"{name}_sigma")) and (
-            total.values < scatter.between_ln - 1e-6
-        ).any():
-            message = (
-                f"The total sigma of {name.upper()} is as low as {np.nanmin(total.values):.2g}; "
-                f"it is raised to hazard.uncertainty.between_ln, {scatter.between_ln:g}."
-            )
-            findings.note("assumption", "warning", message)
 
 
 def _totals(
@@ -287,24 +264,3 @@ def _require_model(
     if settings.model is None:
         fix = "Set damage.model, or give pipes.repair_rate or pipes.failure_probability."
         raise bad_input("the study has no damage model", fix, setting="damage.model")
-
-
-def _check_peak(name: str, surface: Surface, cover: Cover, findings: Findings) -> None:
-    """Shaking that is too faint everywhere is more likely a wrong unit."""
-    if name not in _FAINT or isinstance(surface.data, Rupture):
-        return
-    peak = float(np.nanmax(cover.columns[name].values))
-    implausible, faint = _FAINT[name]
-    text = f"the strongest {name.upper()} at any pipe is only {peak:.2g} {units.INTENSITIES[name].unit}"
-    if 0 < peak < implausible and surface.quantity.unit_named(surface.unit or "g") == "gal":
-        raise surface.error(text, "If the values are in g, set the unit to g.", "unit")
-    if (
-        name == "pga"
-        and not isinstance(surface.data, float)
-        and np.nanmin(cover.columns[name].values) > 1
-    ):
-        findings.note(
-            "strong_shaking", "warning", f"Check {surface.key}.unit: every pipe has more than 1 g."
-        )
-    if 0 < peak < faint:
-        findings.note("faint_shaking", "warning", f"Check {surface.key}.unit: {text}.")
