@@ -16,7 +16,7 @@ from common import ROOT, row
 STUDY = ROOT / "configs" / "demo_city_sweep.yaml"
 SAMPLES = "--set=simulation.samples=100000"
 SINGLE_RUNS = 10
-PAIRS = 9
+PAIRS = 15
 # Python caches its bytecode by default, but a container may have turned that off.
 ENVIRONMENT = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import os
 import pickle
@@ -86,16 +87,19 @@ class _Sweep:
         self.scenarios = list_scenarios(study, self.findings)
         self.rated = self.scenarios[0].annual_rate is not None
         self.keys: list[str] = []
-        self.groups: dict[str, dict[str, Scenario]] = {}
+        self.groups: dict[tuple[str, ...], dict[str, Scenario]] = {}
         self.errors: dict[str, str] = {}
+        usual = functools.cache(lambda: store.key(tasks.shared_part(study)))
         for scenario in self.scenarios:
             own = scenario.applied_to(study)
             tasks.refuse_unsweepable(own)
             if own.damage.model is not None:
                 resolve(own.damage.model)
             self.keys.append(store.key(own, self.rated))
-            group = store.key(tasks.shared_part(own), tasks.systems_on_ground(own))
-            self.groups.setdefault(group, {})[self.keys[-1]] = scenario
+            network = store.key(tasks.shared_part(own)) if scenario.changes_network else usual()
+            self.groups.setdefault((network, *tasks.systems_on_ground(own)), {})[self.keys[-1]] = (
+                scenario
+            )
         self.waiting = {key for key in set(self.keys) if not store.has(key)}
         self.unbuilt = set(self.keys)
         """Even with a checkpoint, these may yet fail with their network."""

@@ -42,6 +42,10 @@ class Scenario:
     changes: dict[str, Any]
     annual_rate: float | None = None
 
+    @property
+    def changes_network(self) -> bool:
+        return any(key.partition(".")[0] not in PER_SCENARIO for key in self.changes)
+
     def applied_to(self, study: Study) -> Study:
         return load_study(study, overrides={"sweep": None} | self.changes)
 

@@ -12,7 +12,7 @@ from distributed import KilledWorker, as_completed
 from distributed.scheduler import NoWorkerError
 
 # Dask spends some 20 ms on a task, so quick jobs travel together, about this much work at a time.
-_BATCH_S = 1.0
+_BATCH_S = 2.0
 _BATCH_BYTES = 2**23
 _BATCHES_A_THREAD = 2
 _BYTES_IN_FLIGHT = 2**30
