@@ -66,6 +66,22 @@ def sweep(count, workers):
     return "sweep", STUDY, "--workers", workers, f"--set=sweep={vary}"
 
 
+def workers_row(samples, pairs, target=""):
+    """Runs in turns, so that a slow spell of the machine falls on both. Returns two workers' seconds."""
+    setting = f"--set=simulation.samples={samples}"
+    one, two = np.array(
+        [[seconds(*sweep(200, workers), setting) for workers in (1, 2)] for _ in range(pairs)]
+    ).T
+    gains = one / two
+    row(
+        f"Two single-threaded workers against one, at {samples:,} samples (median of {pairs} pairs)",
+        f"{np.median(gains):.2f} times ({np.median(two):.0f} s against {np.median(one):.0f} s; "
+        f"pairs from {gains.min():.2f} to {gains.max():.2f})",
+        target,
+    )
+    return np.median(two)
+
+
 def main():
     seconds(*sweep(2, 1), SAMPLES)  # This and the first single run may have to compile.
     singles = [
@@ -73,22 +89,13 @@ def main():
         for magnitude in [6, *np.linspace(6, 7.2, SINGLE_RUNS)]
     ]
     separately = 200 * np.mean(singles[1:])
-    # In turns, so that a slow spell of the machine falls on both.
-    one, two = np.array(
-        [[seconds(*sweep(200, workers), SAMPLES) for workers in (1, 2)] for _ in range(PAIRS)]
-    ).T
+    two = workers_row(100_000, PAIRS, "1.6")
     row(
         f"200 scenarios against 200 single runs (timed on {SINGLE_RUNS})",
-        f"{separately / np.median(two):.1f} times ({np.median(two):.0f} s against {separately:.0f} s)",
+        f"{separately / two:.1f} times ({two:.0f} s against {separately:.0f} s)",
         "10",
     )
-    gains = one / two
-    row(
-        f"Two single-threaded workers against one (median of {PAIRS} pairs)",
-        f"{np.median(gains):.2f} times ({np.median(two):.0f} s against {np.median(one):.0f} s; "
-        f"pairs from {gains.min():.2f} to {gains.max():.2f})",
-        "1.6",
-    )
+    workers_row(400_000, 3)
     few, many = (peak_gb(*sweep(count, 2), "--set=simulation.samples=512") for count in (200, 2000))
     row(
         "Peak memory at 2,000 scenarios against 200, workers included",
