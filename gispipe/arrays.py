@@ -29,6 +29,13 @@ def spread(counts: Ints) -> tuple[Ints, Ints]:
     return group, np.arange(len(group)) - offsets(counts)[group]
 
 
+def part_counts(length: Floats, longest: float) -> Ints:
+    """Into how many equal parts each length is cut, so that none passes `longest`."""
+    return np.asarray(
+        np.maximum(np.ceil(np.nan_to_num(length) / longest - 1e-6), 1), dtype=np.int64
+    )
+
+
 def run_starts(*keys: NDArray[Any]) -> Bools:
     """Mark the rows at which any key differs from the row before."""
     starts = np.zeros(len(keys[0]), dtype=bool)

@@ -7,6 +7,7 @@ import numpy as np
 from gispipe.analyses.case import Case
 from gispipe.arrays import Floats, ranks, ratio, sum_by
 from gispipe.errors import InputError, bad_input, choose_from, listing
+from gispipe.network.attach import pairs_of
 from gispipe.network.graph import components
 from gispipe.reliability.routes import Supplies
 from gispipe.study.network import Heads, Sources
@@ -108,11 +109,7 @@ def _no_capacity(case: Case, links: np.ndarray) -> InputError:
 def supplies_of(case: Case, first: tuple[str, ...] = (), setting: str = "") -> Supplies:
     """The sources: those named `first`, then the rest in the order of their ids."""
     groups = case.layout.sites_of(Sources)
-    starts = np.cumsum([0, *(len(group.sites.ids) for group in groups)])
-    source = np.concatenate(
-        [group.site + start for group, start in zip(groups, starts, strict=False)]
-    )
-    node = np.concatenate([group.node for group in groups])
+    source, node = pairs_of(groups)
     ids = np.concatenate([group.sites.ids for group in groups])
     capacity = np.concatenate(
         [g.sites.amounts.get("capacity", np.full(len(g.sites.ids), np.inf)) for g in groups]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gispipe.analyses.case import Case
-from gispipe.arrays import Floats, ratio, sum_by
+from gispipe.arrays import Floats, sum_by
 from gispipe.damage.rates import apply_model
 from gispipe.damage.segments import Cases
 from gispipe.errors import InputError, bad_input, listing
@@ -44,10 +44,7 @@ def link_costs(case: Case) -> Floats:
         if "cost" in pipes.attributes
         else np.full(len(segments), np.nan)
     )
-    length = pipes.length_m[segments.pipe]
-    cost = stated * np.where(
-        length > 0, ratio(segments.length_m, length), 1 / np.bincount(segments.pipe)[segments.pipe]
-    )
+    cost = stated * segments.share_of_pipe(pipes)
     if per_km is not None:
         rate = table_by_segment(
             case,

@@ -82,11 +82,7 @@ class Dependence:
             component_of = np.zeros(len(group.sites.ids), dtype=np.int64)
             for site in np.unique(group.site).tolist() if own else ():
                 nodes = group.node[group.site == site]
-                name = (
-                    group.sites.ids[site]
-                    if group.sites.is_named
-                    else min(layout.network.node_ids[nodes])
-                )
+                name = group.name_of(site, layout.network.node_ids)
                 if own and not np.isnan(own.probability[site]):
                     component = self._component(
                         f"{prefix}node:{name}", own.probability[site], external=bool(prefix)

@@ -10,7 +10,7 @@ import shapely
 
 from gispipe.analyses.case import Case, MapLayer
 from gispipe.analyses.costs import table_by_segment
-from gispipe.arrays import Floats, Ints, Shapes, first_by, spread
+from gispipe.arrays import Floats, Ints, Shapes, first_by, part_counts, spread
 from gispipe.errors import bad_input, listing
 from gispipe.geometry.polygons import polygon_parts
 from gispipe.hazard.earthquake import si_midorikawa
@@ -59,9 +59,7 @@ def influence_of(case: Case, settings: SourceZones) -> Influence:
     for group in case.layout.sites_of(Facilities):
         for site in np.unique(group.site) if "critical_distance" in group.sites.amounts else ():
             nodes, index = group.node[group.site == site], network.link_count + len(ids)
-            ids.append(
-                f"node:{group.sites.ids[site] if group.sites.is_named else min(network.node_ids[nodes])}"
-            )
+            ids.append(f"node:{group.name_of(site, network.node_ids)}")
             costs.append(
                 float(group.sites.amounts["cost"][site])
                 if "cost" in group.sites.amounts
@@ -115,9 +113,7 @@ def _link_circles(case: Case, settings: SourceZones) -> tuple[Ints, Floats, Floa
         raise bad_input(
             cause, f"Give pipes.critical_distance or {KEY}.critical_intensity.", setting=KEY
         )
-    counts = np.maximum(np.ceil(stretches.length / _PIECE_M - 1e-6), 1).astype(np.int64) * (
-        radius > 0
-    )
+    counts = part_counts(stretches.length, _PIECE_M) * (radius > 0)
     if counts.sum() > _MOST_CIRCLES:
         cause = f"the source-zone method would take hours for {counts.sum():,} stretches of pipe"
         raise bad_input(

@@ -10,9 +10,10 @@ from scipy.sparse import coo_array
 
 from gispipe.analyses.capacities import hazen_williams_resistance, link_capacities, supplies_of
 from gispipe.analyses.case import Case
-from gispipe.arrays import Floats, Ints, ranks, ratio
+from gispipe.arrays import Floats, ranks, ratio
 from gispipe.errors import bad_input, listing
 from gispipe.findings import Findings
+from gispipe.network.attach import pairs_of
 from gispipe.reliability.allocation import Allocation, Service
 from gispipe.reliability.maxflow import MaxFlow
 from gispipe.reliability.routes import Graph
@@ -159,13 +160,9 @@ class _ShutOff:
                 "Add `demands`.",
                 setting=f"{key}.shut_off_above",
             )
-        starts = np.cumsum([0, *(len(group.sites.ids) for group in groups)])
-        site: Ints = np.concatenate(
-            [group.site + start for group, start in zip(groups, starts, strict=False)]
-        )
-        node = np.concatenate([group.node for group in groups])
+        site, node = pairs_of(groups)
         amount = np.concatenate([case.layout.shares_of(group) for group in groups])
-        shape = (starts[-1], network.node_count)
+        shape = (sum(len(group.sites.ids) for group in groups), network.node_count)
         self.part = coo_array((ratio(amount, network.demand[node]), (site, node)), shape).tocsr()
         ends = (
             np.append(network.from_node, network.to_node),

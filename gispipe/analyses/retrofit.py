@@ -103,9 +103,7 @@ def _weighted_cases(
         yield case, 1.0
         return
     scenarios = list_scenarios(case.study, outcome.findings)
-    rates = np.array(
-        [1.0 if scenario.annual_rate is None else scenario.annual_rate for scenario in scenarios]
-    )
+    rates = np.array([scenario.weight for scenario in scenarios])
     if not rates.any():
         raise bad_input(
             "the scenarios' weights sum to nothing",

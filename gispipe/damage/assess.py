@@ -236,12 +236,7 @@ def _outright_repairs(pipes: PipeSet, segments: Segments) -> Floats:
     if rate := pipes.attributes.get("repair_rate"):
         return np.asarray(rate.values[segments.pipe] * segments.length_m / 1e3)
     if probability := pipes.attributes.get("failure_probability"):
-        length = pipes.length_m[segments.pipe]
-        share = np.where(
-            length > 0,
-            ratio(segments.length_m, length),
-            1 / np.bincount(segments.pipe)[segments.pipe],
-        )
+        share = segments.share_of_pipe(pipes)
         with np.errstate(divide="ignore"):
             return np.asarray(
                 -np.log1p(-probability.values[segments.pipe]) * np.maximum(share, 1e-300)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gispipe import limits
-from gispipe.arrays import Floats, Ints, ratio, spread
+from gispipe.arrays import Floats, Ints, part_counts, ratio, spread
 from gispipe.geometry.profile import Stretches
 from gispipe.hazard.cover import Cover
 from gispipe.hazard.site import combine
@@ -30,10 +30,17 @@ class Segments:
     def __len__(self) -> int:
         return len(self.link)
 
+    def share_of_pipe(self, pipes: PipeSet) -> Floats:
+        """Each one's part of its pipe: by length, or equally where that is unknown or zero."""
+        length = pipes.length_m[self.pipe]
+        return np.where(
+            length > 0, ratio(self.length_m, length), 1 / np.bincount(self.pipe)[self.pipe]
+        )
+
     def no_longer_than(self, most_m: float) -> Segments:
         """With each longer one cut into equal parts."""
         old = self.stretches
-        counts = np.maximum(np.ceil(np.nan_to_num(old.length) / most_m - 1e-6), 1).astype(np.int64)
+        counts = part_counts(old.length, most_m)
         limits.refuse_beyond(limits.SEGMENTS, counts.sum(), "segments", fix="Study a smaller area.")
         row, rank = spread(counts)
         size = (old.length / counts)[row]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gispipe.arrays import Bools, Floats, Ints, spread, sum_by
+from gispipe.arrays import Bools, Floats, Ints, part_counts, spread, sum_by
 from gispipe.findings import Findings
 from gispipe.geometry.cells import cut_by_cells
 from gispipe.geometry.earth import WGS84
@@ -78,7 +78,7 @@ def globe_points(lines: Lines, xy: Floats, within: Floats) -> Floats:
 
 def _along_rupture(surface: Surface, rupture: Rupture, name: str, lines: Lines) -> Cover:
     """Cut each line into equal short pieces, and take the shaking at the middle of each."""
-    counts = np.maximum(np.ceil(lines.length / _PIECE_M - 1e-6), 1).astype(np.int64)
+    counts = part_counts(lines.length, _PIECE_M)
     line, rank = spread(counts)
     size, each = (lines.length / counts)[line], np.arange(len(line))
     values = median_shaking(

@@ -43,6 +43,11 @@ class Scenario:
     annual_rate: float | None = None
 
     @property
+    def weight(self) -> float:
+        """What it counts for in a mean: its annual rate, or the same as every other."""
+        return 1.0 if self.annual_rate is None else self.annual_rate
+
+    @property
     def changes_network(self) -> bool:
         return any(key.partition(".")[0] not in PER_SCENARIO for key in self.changes)
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
-from gispipe.arrays import Floats, Ints, Shapes, first_by, ranks
+from gispipe.arrays import Floats, Ints, Shapes, Texts, first_by, ranks
 from gispipe.findings import Findings
 from gispipe.geometry.polygons import Polygons
 from gispipe.inputs.layers import shapes_in
@@ -27,6 +28,19 @@ class Attached:
     node: Ints
     link: Ints | None = None
     """For valves: the link that each is on, or -1 for one that is on the node itself."""
+
+    def name_of(self, site: int, node_ids: Texts) -> str:
+        """A site's own id, or else the least of its nodes' ids."""
+        if self.sites.is_named:
+            return str(self.sites.ids[site])
+        return str(min(node_ids[self.node[self.site == site]]))
+
+
+def pairs_of(groups: Sequence[Attached]) -> tuple[Ints, Ints]:
+    """The (site, node) pairs of several groups, with the sites numbered on from one to the next."""
+    starts = np.cumsum([0, *(len(group.sites.ids) for group in groups[:-1])])
+    sites = [group.site + start for group, start in zip(groups, starts, strict=True)]
+    return np.concatenate(sites), np.concatenate([group.node for group in groups])
 
 
 @dataclass(frozen=True)

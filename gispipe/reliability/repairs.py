@@ -20,7 +20,7 @@ _LARGEST_MEAN = 600.0
 class Repairs:
     """Poisson counts. A failed link has at least one break; leaks come from streams of their own."""
 
-    def __init__(self, states: DamageStates, leaks: Floats, leaking: Shaking | None = None) -> None:
+    def __init__(self, states: DamageStates, leaks: Floats, leaking: Shaking | None) -> None:
         """`leaks` is each link's expected number, and `leaking` how that varies with the shaking."""
         self.states, self.leaks, self.leaking = states, leaks, leaking
         self.keys = [

@@ -73,16 +73,15 @@ class SweepWriter:
         self.summaries: dict[str, dict[str, Any]] = {}
 
     def add(self, scenario: Scenario, tables: Tables) -> None:
-        weight = 1.0 if scenario.annual_rate is None else scenario.annual_rate
         self.long_tables.append(
             scenario.name, {name: t for name, t in tables.items() if name not in self.unlisted}
         )
         self.notes.add(scenario.name, tables["findings"])
         summary = self.summaries[scenario.name] = flat_summary(tables["summary"])
         for name, envelope in self.envelopes.items():
-            envelope.add(scenario.name, weight, tables[name])
+            envelope.add(scenario.name, scenario.weight, tables[name])
         if self.rated:
-            self.exceedance.add(weight, tables["demand_isolated"], int(summary["samples"]))
+            self.exceedance.add(scenario.weight, tables["demand_isolated"], int(summary["samples"]))
 
     def finish(self, errors: Mapping[str, str], maps: Maps, findings: Findings) -> pd.DataFrame:
         """Write what spans the scenarios, given the errors by name. Returns the `scenarios` table."""

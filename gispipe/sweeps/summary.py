@@ -65,14 +65,9 @@ def overall(table: pd.DataFrame, *, rated: bool) -> Outcome:
     outcome, done = Outcome(), table[table["status"] == "done"]
     outcome.measure("scenarios", len(table), "count", "count")
     outcome.measure("scenarios_failed", len(table) - len(done), "count", "count")
-    if len(done):
-        outcome.measure(
-            "demand_isolated_worst",
-            Estimate.from_columns(done.loc[done["demand_isolated"].idxmax()], "demand_isolated"),
-            "share",
-            "sweep",
-        )
-    if len(done) and rated:
+    worst = Estimate.from_columns(done.loc[done["demand_isolated"].idxmax()], "demand_isolated")
+    outcome.measure("demand_isolated_worst", worst, "share", "sweep")
+    if rated:
         yearly = done.filter(like="demand_isolated").mul(done["annual_rate"], axis=0).sum()
         outcome.measure(
             "annual_demand_isolated",
